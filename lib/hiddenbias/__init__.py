@@ -1,0 +1,73 @@
+"""How far can an observational result be trusted when a confounder was not measured?"""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
+from hiddenbias._confounder.search import (
+    confounder_grid,
+    confounder_tipping_point,
+    confounder_worst_case,
+)
+from hiddenbias._errors import AnalysisWarning, InputError
+from hiddenbias._evalue import e_value
+from hiddenbias._external.adjustment import external_adjustment
+from hiddenbias._external.result import BayesResult, ExternalResult
+from hiddenbias._input.files import read_table
+from hiddenbias._ipw.bounds import Bounds
+from hiddenbias._ipw.region import feasible_region
+from hiddenbias._ipw.result import IPWResult
+from hiddenbias._ipw.score_error import tau_to_lambda, tau_to_odds_ratios
+from hiddenbias._ipw.weighting import ipw, ipw_mean
+from hiddenbias._report.analysis import analyse
+from hiddenbias._report.document import Report
+from hiddenbias._result import Effect, TippingPoint
+from hiddenbias._subclass.balance import expected_bias_removed
+from hiddenbias._subclass.loglinear import LogLinear, Subpopulations, loglinear
+from hiddenbias._subclass.selection import ModelSequence, select_model
+from hiddenbias._subclass.subclassification import Subclassification, subclassify
+from hiddenbias._table import SubclassTable
+
+__version__ = version("hiddenbias")
+__all__ = [
+    "AnalysisWarning",
+    "BayesResult",
+    "Bounds",
+    "ConfounderResult",
+    "Effect",
+    "ExternalResult",
+    "IPWResult",
+    "InputError",
+    "LogLinear",
+    "ModelSequence",
+    "Report",
+    "SubclassTable",
+    "Subclassification",
+    "Subpopulations",
+    "TippingPoint",
+    "analyse",
+    "binary_confounder",
+    "confounder_grid",
+    "confounder_tipping_point",
+    "confounder_worst_case",
+    "e_value",
+    "expected_bias_removed",
+    "external_adjustment",
+    "feasible_region",
+    "ipw",
+    "ipw_mean",
+    "loglinear",
+    "read_table",
+    "select_model",
+    "subclassify",
+    "tau_to_lambda",
+    "tau_to_odds_ratios",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # hb.plots loads matplotlib, so it waits until it is asked for.
+    if name == "plots":
+        return import_module("hiddenbias.plots")
+    raise AttributeError(f"module 'hiddenbias' has no attribute {name!r}")

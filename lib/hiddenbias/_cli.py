@@ -1,0 +1,173 @@
+"""The ``hiddenbias`` command."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import hiddenbias as hb
+from hiddenbias._files import write_whole
+from hiddenbias._input.study import APPENDIX_B
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _report(args: argparse.Namespace) -> None:
+    inputs = [path for path in (args.file, args.validation) if path]
+    if args.output.exists() and any(
+        path.exists() and path.samefile(args.output) for path in inputs
+    ):
+        raise hb.InputError(f"The output {args.output} is an input file. Choose another name.")
+    if not args.output.parent.is_dir():
+        raise hb.InputError(f"Cannot write {args.output}: there is no folder {args.output.parent}.")
+    reading = ("sep", "decimal", "encoding", "header", "table", "na_values")
+    analysis = (
+        "treated",
+        "positive",
+        "unmeasured",
+        "weights",
+        "outcome_range",
+        "missing",
+        "trim",
+        "n_subclasses",
+    )
+    report = hb.analyse(
+        args.file,
+        args.treatment,
+        args.outcome,
+        args.covariates,
+        validation=args.validation,
+        read_options={name: getattr(args, name) for name in reading},
+        rng=args.seed,
+        **{name: getattr(args, name) for name in analysis},
+    )
+    report.save(args.output)
+    for note in report.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    print(f"{report.paragraph}\n\nWrote {args.output}")
+
+
+def _build(args: argparse.Namespace) -> None:
+    from hiddenbias.book import _build
+
+    _build.build(args.folder)
+
+
+def _new(args: argparse.Namespace) -> None:
+    from hiddenbias.book import _sources
+
+    _sources.copy_to(args.folder)
+    print(f"Wrote the book's sources. Next: hiddenbias build {args.folder}")
+
+
+def _fetch(_: argparse.Namespace) -> None:
+    from hiddenbias.book import _lindner
+
+    print(f"The abciximab file is at {_lindner.fetch()}")
+
+
+def _summarise(args: argparse.Namespace) -> None:
+    from hiddenbias.book import abciximab
+
+    print(f"Wrote {abciximab.write_summary(args.folder)}")
+
+
+def _simulate(args: argparse.Namespace) -> None:
+    from hiddenbias.book import simulation
+
+    fits = simulation.run(args.replicates, n_jobs=args.jobs, checkpoints=args.checkpoints)
+    table = simulation.summarise(fits).to_csv(float_format="%.5g", lineterminator="\n")
+    print(f"Wrote {write_whole(args.output, table)}" if args.output else table)
+
+
+def _add_report_options(report: argparse.ArgumentParser) -> None:
+    add = report.add_argument
+    add("file", type=Path, help="the study, one row for each subject")
+    add("--treatment", required=True, metavar="COLUMN", help="the column with the two arms")
+    add("--outcome", required=True, metavar="COLUMN", help="a binary or continuous column")
+    add("--covariates", required=True, nargs="+", metavar="COLUMN", help="what to adjust for")
+    add("-o", "--output", type=Path, default=Path("report.html"), help="default: report.html")
+    add("--treated", metavar="LABEL", help="the treated arm, unless it is 1, true or yes")
+    add("--positive", metavar="LABEL", help="the outcome that counts as 1, likewise")
+    add(
+        "--outcome-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: as observed"
+    )
+    add("--missing", default="error", choices=["error", "complete"], help="what to do about gaps")
+    add("--trim", type=float, help="leave out scores below TRIM or above 1 - TRIM")
+    add("--n-subclasses", type=int, default=5, help="default: 5")
+    add("--validation", type=Path, metavar="FILE", help="other subjects, with more confounders")
+    add("--unmeasured", nargs="+", metavar="COLUMN", help="default: the columns only it has")
+    add("--weights", metavar="COLUMN", help="survey weights in the validation file")
+    add("--seed", type=int, default=0, help="for the sampler; default: 0")
+    add = report.add_argument_group("if a file is ambiguous").add_argument
+    add("--sep", help="the character between cells")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as cp1250")
+    add("--header", type=int, metavar="LINE", help="the line that names the columns")
+    add("--table", help="the worksheet or R object")
+    add(
+        "--na-values", nargs="+", default=(), metavar="CODE", help="codes for missing, such as -999"
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="hiddenbias", description=hb.__doc__)
+    parser.add_argument("--version", action="version", version=hb.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    made = {}
+    for name, action, purpose in (
+        ("report", _report, "analyse a study and write one HTML page"),
+        ("build", _build, "execute the chapters, check the ledger and write the site"),
+        ("new", _new, "write the book's sources into a folder"),
+        ("fetch", _fetch, "download the abciximab patients; the only use of the network"),
+        ("summarise", _summarise, "regenerate the stored abciximab summary from the patients"),
+        ("simulate", _simulate, "run the simulation of McCandless et al."),
+    ):
+        made[name] = commands.add_parser(name, help=purpose, description=purpose)
+        made[name].set_defaults(action=action)
+    _add_report_options(made["report"])
+    made["new"].add_argument("folder", type=Path)
+    for name in ("build", "summarise"):
+        made[name].add_argument("folder", type=Path, nargs="?", default=Path(), help="the book")
+    add = made["simulate"].add_argument
+    add("--replicates", type=int, default=1000, help="at each validation size; default: 1000")
+    add("--jobs", type=int, default=-1, help="workers; default: one for each core")
+    add("--checkpoints", type=Path, default=Path("simulation-checkpoints"), help="to resume from")
+    add("-o", "--output", type=Path, help="a CSV file for the summary; default: print it")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", hb.AnalysisWarning)  # Printed as notes instead.
+            args.action(args)
+    except (hb.InputError, OSError) as error:
+        print(
+            f"hiddenbias: {_in_flags(str(error)) if args.command == 'report' else error}",
+            file=sys.stderr,
+        )
+        return 1
+    except KeyboardInterrupt:
+        print("hiddenbias: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _in_flags(message: str) -> str:
+    """One line, with the library's argument names written as this command's flags."""
+    message = message.replace(APPENDIX_B, "").replace(
+        "outcome_range=(low, high)", "--outcome-range LOW HIGH"
+    )
+    names = "treated|positive|missing|trim|unmeasured|sep|decimal|encoding|header|table|na_values"
+    message = re.sub(rf"\b({names})=(?=[^\s.,;])", r"--\1 ", message)
+    return " ".join(
+        re.sub(rf"\b({names})=", r"--\1", message).replace("--na_values", "--na-values").split()
+    )

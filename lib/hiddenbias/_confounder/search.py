@@ -1,0 +1,157 @@
+"""Many scenarios: grids, the worst case in a box, and tipping points."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hiddenbias._confounder.model import adjust, check_table, checked, parameter_range
+from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
+from hiddenbias._input import arguments
+from hiddenbias._result import TippingPoint, first_crossing
+from hiddenbias._table import SubclassTable
+
+_PARAMETERS = ("prevalence", "or_treatment", "or_treated", "or_control")
+_RESULTS = ("treated", "control", "estimate", "se", "lower", "upper", "risk_ratio", "odds_ratio")
+_CELLS_PER_BLOCK = 10_000  # Small enough that the temporaries stay in cache.
+
+
+def confounder_grid(
+    table: SubclassTable,
+    prevalence: ArrayLike,
+    or_treatment: ArrayLike,
+    or_treated: ArrayLike,
+    or_control: ArrayLike | None = None,
+    *,
+    estimand: str = "ate",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Every combination of the listed values, one scenario to a row.
+
+    The arguments are those of :func:`binary_confounder`, but a list now gives alternatives that
+    apply to all subclasses. Without ``or_control``, it equals ``or_treated`` in each row.
+    ``lower`` and ``upper`` are confidence limits for the difference.
+
+    Example:
+        >>> table = hb.SubclassTable([100], [100], [0.6], [0.4])
+        >>> hb.confounder_grid(table, 0.5, [1, 9], 3)["estimate"].round(3).tolist()
+        [0.2, 0.067]
+    """
+    check_table(table)
+    given = [prevalence, or_treatment, or_treated] + ([] if or_control is None else [or_control])
+    axes = [checked(name, value) for name, value in zip(_PARAMETERS, given, strict=False)]
+    arguments.check_grid_size(*axes)
+    critical = arguments.critical_value(level)
+    values = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+    values = [*values[:3], values[-1]]
+    results = np.empty((len(_RESULTS), len(values[0])))
+    step = max(1, _CELLS_PER_BLOCK // len(table.n_treated))
+    for start in range(0, len(values[0]), step):
+        block = slice(start, start + step)
+        fit = adjust(table, estimand, *(value[block] for value in values))
+        estimate, se = fit.treated - fit.control, fit.contrast_se()
+        limits = estimate - critical * se, estimate + critical * se
+        ratios = (ratio for ratio, _ in fit.ratios().values())
+        results[:, block] = (fit.treated, fit.control, estimate, se, *limits, *ratios)
+    return pd.DataFrame(dict(zip(_PARAMETERS + _RESULTS, [*values, *results], strict=True)))
+
+
+def _direction(table: SubclassTable, estimand: str) -> float:
+    check_table(table)
+    return 1.0 if table.effect(estimand).estimate >= 0 else -1.0
+
+
+def confounder_worst_case(
+    table: SubclassTable,
+    prevalence: ArrayLike,
+    or_treatment: ArrayLike,
+    or_treated: ArrayLike,
+    or_control: ArrayLike,
+    *,
+    estimand: str = "ate",
+) -> ConfounderResult:
+    """The scenario in a box that moves the estimate furthest against the finding.
+
+    Each parameter is a ``(low, high)`` pair or one number, and is common to all subclasses.
+
+    Example:
+        >>> table = hb.SubclassTable([100], [100], [0.6], [0.4])
+        >>> worst = hb.confounder_worst_case(table, (0, 1), (1, 9), (1, 3), (1, 3))
+        >>> round(worst.estimate, 3), round(worst.parameters["prevalence"], 2)
+        (0.067, 0.5)
+    """
+    direction = _direction(table, estimand)
+    given = (prevalence, or_treatment, or_treated, or_control)
+    box = [
+        arguments.span(name, value, *parameter_range(name))
+        for name, value in zip(_PARAMETERS, given, strict=True)
+    ]
+    # The estimate is monotone in each outcome odds ratio, so only their corners matter. The
+    # other two parameters can have an interior optimum, found on ever finer grids.
+    candidates = []
+    for corner in itertools.product(box[2], box[3]):
+        shares, odds = box[:2]
+        for _ in range(7):
+            share_axis, odds_axis = np.linspace(*shares, 41), np.geomspace(*odds, 41)
+            odds_axis = np.clip(odds_axis, *odds)
+            grid = confounder_grid(table, share_axis, odds_axis, *corner, estimand=estimand)
+            best = int(np.argmin(direction * grid["estimate"]))
+            row, column = divmod(best, 41)
+            shares = share_axis[max(row - 1, 0)], share_axis[min(row + 1, 40)]
+            odds = odds_axis[max(column - 1, 0)], odds_axis[min(column + 1, 40)]
+        candidates.append(grid.iloc[best])
+    worst = min(candidates, key=lambda scenario: direction * scenario["estimate"])
+    return binary_confounder(table, *worst[list(_PARAMETERS)], estimand=estimand)
+
+
+def confounder_tipping_point(
+    table: SubclassTable,
+    prevalence: float = 0.5,
+    *,
+    or_treatment: float | None = None,
+    level: float | None = None,
+    estimand: str = "ate",
+) -> TippingPoint:
+    """The smallest odds ratio at which an unobserved binary covariate erases the finding.
+
+    The odds ratio acts on treatment and on the outcome in both arms, in the direction that works
+    against the finding. Give ``or_treatment`` to hold that one fixed, and ``level`` to ask when
+    the two-sided confidence interval, not the estimate, reaches zero.
+
+    Example:
+        >>> table = hb.SubclassTable([100], [100], [0.6], [0.4])
+        >>> round(hb.confounder_tipping_point(table).value, 1)
+        6.9
+    """
+    direction = _direction(table, estimand)
+    prevalence = arguments.number("prevalence", prevalence, 0, 1)
+    critical = 0.0 if level is None else arguments.critical_value(level)
+    power = direction
+    if or_treatment is not None:
+        or_treatment = arguments.number("or_treatment", or_treatment, *parameter_range("or"))
+        power = direction if or_treatment >= 1 else -direction
+
+    def margin(strength: float) -> float:
+        values = prevalence, or_treatment or strength, strength**power, strength**power
+        fit = adjust(table, estimand, *(np.array([value]) for value in values))
+        return float((direction * (fit.treated - fit.control) - critical * fit.contrast_se())[0])
+
+    value = first_crossing(margin, np.geomspace(1, 1e6, 121))
+    target = "the estimate" if level is None else f"the {level * 100:g}% confidence interval"
+    if value is None:
+        message = (
+            f"No tipping point exists: at prevalence {prevalence:g}, no odds ratio up to a "
+            f"million brings {target} to zero."
+        )
+    elif value == 1:
+        message = f"Nothing to tip: {target} reaches zero without any hidden bias."
+    else:
+        message = (
+            f"A covariate of prevalence {prevalence:g} brings {target} to zero if it multiplies "
+            f"the odds of treatment by {or_treatment or value:.3g} and "
+            f"{'multiplies' if power > 0 else 'divides'} the odds of the outcome by {value:.3g}."
+        )
+    return TippingPoint(
+        parameter="odds ratio", value=value, message=message, **table._about(estimand)
+    )

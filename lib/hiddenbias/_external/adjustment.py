@@ -1,0 +1,232 @@
+"""NAIVE, FREQ and BAYES behind one function."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hiddenbias._errors import InputError, warn
+from hiddenbias._external.regressions import primary_regressions, require_finite_effect
+from hiddenbias._external.result import BayesResult, ExternalResult
+from hiddenbias._external.run import Run
+from hiddenbias._external.samples import Samples, load_samples
+from hiddenbias._input import arguments, columns
+from hiddenbias._types import Array, Names, Seed
+
+PAPER_PRIOR_SD = math.log(15) / 2
+
+
+def external_adjustment(
+    primary: pd.DataFrame,
+    validation: pd.DataFrame | None,
+    treatment: Hashable,
+    outcome: Hashable,
+    measured: Names | None,
+    unmeasured: Names | None = None,
+    method: str = "bayes",
+    *,
+    rng: Seed = None,
+    treated: Any = None,
+    positive: Any = None,
+    weights: Any = None,
+    missing: str = "error",
+    residualise: bool = False,
+    bayesian_bootstrap: bool = False,
+    prior_sd: float = PAPER_PRIOR_SD,
+    likelihood: str = "binned",
+    bins: int | None = None,
+    sampler: str = "nuts",
+    chains: int = 4,
+    draws: int = 2000,
+    warmup: int = 500,
+    target_accept: float = 0.9,
+    progress: bool = True,
+) -> ExternalResult:
+    """Adjust for confounders seen only in a validation sample (McCandless et al. 2008).
+
+    The model is logit P(Y = 1) = βX + ξᵀC + ξ̃ᵀg(Z) and logit P(X = 1) = γᵀC + Z, where Z = γ̃ᵀU
+    and g is a natural cubic spline. Each primary row's likelihood is averaged over the validation
+    sample's values of U, which assumes that U is independent of C.
+
+    Args:
+        primary: The large sample, which lacks U.
+        validation: Other subjects from the same population, with U.
+        treatment, outcome: Binary columns X and Y, in both samples.
+        measured: The confounders C, in both samples.
+        unmeasured: The confounders U, in the validation sample.
+        method: ``"naive"`` ignores U and the validation sample. ``"freq"`` plugs in that sample's
+            estimates of ξ̃ and γ̃. ``"bayes"`` samples the joint posterior.
+        rng: A seed or a NumPy Generator.
+        treated, positive: The labels of X = 1 and Y = 1, unless they are 1, true or yes.
+        weights: Survey weights of the validation rows: a column name, a Series or an array. They
+            weight the distribution of U in equations 6 and 8, and U's centring and residuals.
+            The validation rows' own likelihood is conditional on U and is not weighted.
+        missing: ``"error"``, or ``"complete"`` for complete cases.
+        residualise: Replace U by its residual on C, so that only the residual need be independent.
+        bayesian_bootstrap: Sample Dirichlet weights for the distribution of U along with the rest.
+        prior_sd: The standard deviation of every coefficient's normal prior. It applies to one
+            step of a binary column, and to one standard deviation of any other.
+        likelihood: ``"binned"`` (equation 8) or ``"exact"`` (equation 6).
+        bins: The size of the grid. By default it is as fine as the data need.
+        sampler: ``"nuts"``, or ``"metropolis"`` for the paper's random walk.
+        chains, draws, warmup: The number of chains, and the iterations kept and discarded in each.
+        target_accept: The acceptance rate that NUTS tunes for. Raise it if transitions diverge.
+        progress: Show a bar once sampling has taken three seconds.
+
+    Example:
+        >>> result = hb.external_adjustment(
+        ...     study, validation, "treated", "recovered", ["age"], ["frailty"], method="freq"
+        ... )
+        >>> result.scale
+        'log odds ratio'
+    """
+    method = arguments.choice("method", method, ("bayes", "freq", "naive"))
+    if method != "naive" and (validation is None or not columns.as_names(unmeasured)):
+        raise InputError(f"method={method!r} needs validation data and unmeasured=[...].")
+    sampler = arguments.choice("sampler", sampler, ("nuts", "metropolis"))
+    if bayesian_bootstrap and (method, sampler) != ("bayes", "nuts"):
+        raise InputError("bayesian_bootstrap needs method='bayes' and sampler='nuts'.")
+    exact = arguments.choice("likelihood", likelihood, ("binned", "exact")) == "exact"
+    bins = 0 if exact else None if bins is None else arguments.whole("bins", bins, 2)
+    samples = load_samples(
+        primary,
+        None if method == "naive" else validation,
+        treatment,
+        outcome,
+        measured,
+        unmeasured,
+        treated=treated,
+        positive=positive,
+        weights=weights,
+        missing=missing,
+        residualise=residualise,
+    )
+    if method == "naive":
+        return _naive(samples)
+    if method == "freq":
+        return _freq(samples, bins)
+    run = Run(
+        sampler,
+        arguments.whole("chains", chains, 2),
+        arguments.whole("warmup", warmup, 10),
+        arguments.whole("draws", draws, 10),
+        arguments.number("target_accept", target_accept, 0.5, 0.999),
+        arguments.generator(rng),
+        progress,
+    )
+    prior_sd = arguments.number("prior_sd", prior_sd, 1e-3, 1e3)
+    return _bayes(samples, bins, prior_sd, bayesian_bootstrap, run)
+
+
+def _naive(samples: Samples) -> ExternalResult:
+    outcome_fit, _, notes = primary_regressions(samples)
+    require_finite_effect(outcome_fit)
+    size = len(outcome_fit.coefficients)
+    order = np.roll(np.arange(size), 1)
+    se = np.sqrt(np.diag(outcome_fit.covariance))
+    index, units = _parameters(samples, 0)
+    table = {"estimate": outcome_fit.coefficients[order], "se": se[order]}
+    frame = pd.DataFrame(table, index[:size]).div(units[:size], axis=0)
+    return ExternalResult(**_fields(samples, "naive", frame, notes, ()))
+
+
+def _freq(samples: Samples, bins: int | None) -> ExternalResult:
+    from hiddenbias._external import posterior  # Loads numba, so not before it is needed.
+
+    outcome_fit, exposure_fit, notes = primary_regressions(samples)
+    require_finite_effect(outcome_fit)
+    width = samples.measured.matrix.shape[1]
+    setup = posterior.set_up(samples, outcome_fit, exposure_fit, None)
+    problem = posterior.with_bins(setup.problem, posterior.FINE_BINS if bins is None else bins)
+    free = [0, *(1 + offset + at for offset in (0, width) for at in exposure_fit.estimable)]
+    theta, se = posterior.plug_in(setup._replace(problem=problem), free)
+    theta[[at for at in range(1 + 2 * width) if at not in free]] = np.nan
+    index, units = _parameters(samples, len(problem.spline.pieces))
+    frame = pd.DataFrame({"estimate": theta / units, "se": se / units}, index)
+    return ExternalResult(**_fields(samples, "freq", frame, notes, problem.spline.knots))
+
+
+def _bayes(
+    samples: Samples, bins: int | None, prior_sd: float, bootstrap: bool, run: Run
+) -> BayesResult:
+    from hiddenbias._external import posterior, samplers
+
+    outcome_fit, exposure_fit, notes = primary_regressions(samples)
+    precision = prior_sd**-2
+    setup = posterior.set_up(samples, outcome_fit, exposure_fit, prior_sd)
+    problem = posterior.with_bins(setup.problem, 64 if bins is None else bins)
+    mode, root = posterior.laplace(problem, setup.start, precision)
+    if bins is None:
+        problem = posterior.with_bins(
+            problem, posterior.enough_bins(problem, mode, root, precision)
+        )
+    if run.sampler == "nuts":
+        sampled = samplers.nuts(problem, precision, mode, root, run, bootstrap)
+    else:
+        sampled = samplers.metropolis(problem, precision, mode, root, run)
+    index, units = _parameters(samples, len(problem.spline.pieces))
+    theta = sampled.theta / units
+    r_hat, ess = samplers.diagnose(theta)
+    table = {"estimate": theta.mean(axis=(0, 1)), "se": theta.std(axis=(0, 1), ddof=1)}
+    frame = pd.DataFrame({**table, "r_hat": r_hat, "ess": ess}, index)
+    divergences = int(sampled.diverging.sum())
+    converged = bool(r_hat.max() <= 1.01 and ess[0] >= 400 and sampled.diverging.mean() < 0.01)
+    if not converged:
+        notes.append(
+            warn(
+                f"The chains have not converged: the largest R-hat is {r_hat.max():.3f} (aim for "
+                f"1.01), the effect has {ess[0]:,.0f} effective draws (aim for 400), and "
+                f"{divergences} transitions diverged. Raise draws= and warmup=, and for "
+                "divergences target_accept=; if that fails, use fewer "
+                "unmeasured confounders or a smaller prior_sd."
+            )
+        )
+    return BayesResult(
+        **_fields(samples, "bayes", frame, notes + setup.notes, problem.spline.knots),
+        draws=theta[..., 0].ravel(),
+        deviance=sampled.deviance,
+        r_hat=float(r_hat.max()),
+        ess=float(ess[0]),
+        divergences=divergences,
+        converged=converged,
+        bins=problem.bins,
+        _chains=theta,
+        _diverging=sampled.diverging,
+    )
+
+
+def _parameters(samples: Samples, splines: int) -> tuple[pd.MultiIndex, Array]:
+    """Each parameter's name, and what to divide it by to return to the data's own units."""
+    measured = ["(intercept)", *samples.measured.labels]
+    terms = {
+        "outcome": [str(samples.treatment), *measured],
+        "exposure": measured,
+        "spline": [f"basis {at}" for at in range(1, splines + 1)],
+        "score": samples.unmeasured.labels,
+    }
+    names = [(model, term) for model, listed in terms.items() for term in listed]
+    units = np.append(1, samples.measured.units)
+    return (
+        pd.MultiIndex.from_tuples(names, names=["model", "term"]),
+        np.concatenate([[1], units, units, np.ones(splines), samples.unmeasured.units]),
+    )
+
+
+def _fields(
+    samples: Samples, method: str, frame: pd.DataFrame, notes: list[str], knots: Any
+) -> dict[str, Any]:
+    return {
+        "estimand": "effect of treatment, conditional on the confounders",
+        "scale": "log odds ratio",
+        "treated_label": samples.treated_label,
+        "n": samples.n,
+        "n_validation": len(samples.weight),
+        "notes": (*samples.notes, *notes),
+        "method": method,
+        "estimate": float(frame["estimate"].iloc[0]),
+        "se": float(frame["se"].iloc[0]),
+        "knots": tuple(map(float, knots)),
+        "_coefficients": frame,
+    }

@@ -1,0 +1,178 @@
+"""Set up the joint model, and climb it: to FREQ's maximum, or to the posterior mode."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from hiddenbias._errors import InputError, warn
+from hiddenbias._external.likelihood import Problem, Sample, log_density
+from hiddenbias._external.regressions import Regression, regress
+from hiddenbias._external.samples import Samples
+from hiddenbias._external.spline import natural_spline, place_knots
+from hiddenbias._types import Array
+
+FINE_BINS = 256
+Objective = Callable[[Array], tuple[float, Array]]
+
+
+class Setup(NamedTuple):
+    problem: Problem
+    start: Array
+    notes: list[str]
+
+
+def _collapse(y: Array, x: Array, measured: Array, *extra: Array) -> tuple[Sample, Array]:
+    frame = pd.DataFrame(np.column_stack([x, y, measured, *extra]))
+    groups = frame.groupby(list(frame.columns)).ngroup().to_numpy()
+    _, first, count = np.unique(groups, return_index=True, return_counts=True)
+    rows, edge = frame.to_numpy()[first].T.copy(), 2 + measured.shape[1]
+    return Sample(rows[1], rows[0], count.astype(float), rows[2:edge]), rows[edge:]
+
+
+def _validation_fit(
+    matrix: Array, response: Array, labels: list[str], first_bias: int, prior_sd: float | None
+) -> tuple[Regression, list[str]]:
+    """Maximum likelihood; or under separation, if there is a prior to lean on, its mode."""
+    fit = regress(matrix, response, labels)
+    if not any(column >= first_bias for column in fit.runaway):
+        return fit, []
+    cause = f"The validation data are separated by {fit.separation}"
+    if prior_sd is None:
+        raise InputError(
+            f"{cause}, so FREQ's bias parameters have no finite estimate. Use method='bayes', "
+            "merge rare levels, or find a larger validation sample."
+        )
+    note = warn(f"{cause}, so the prior decides part of the adjustment.")
+    return regress(matrix, response, labels, prior_sd), [note]
+
+
+def set_up(
+    samples: Samples, outcome: Regression, exposure: Regression, prior_sd: float | None
+) -> Setup:
+    """Fix the knots from the validation data (section 4.1). FREQ passes no ``prior_sd``."""
+    n, hidden, labels = samples.n, samples.unmeasured, samples.measured.labels
+    y, x, measured = samples.y[n:], samples.x[n:], samples.measured.matrix[n:]
+    width = measured.shape[1]
+    needed = max(20, 2 * (width + max(len(hidden.coded), 5)))
+    if len(y) < needed:
+        raise InputError(
+            f"The validation sample is too small: it has {len(y)} rows, and this model needs at "
+            f"least {needed}. Use fewer confounders, or a larger sample."
+        )
+    matrix = np.column_stack([measured, hidden.matrix])
+    score_fit, notes = _validation_fit(matrix, x, labels + hidden.labels, width, prior_sd)
+    direction = score_fit.coefficients[width:]
+    score = np.round(hidden.matrix @ direction, 12)
+    if np.ptp(score) < 1e-6:
+        raise InputError(
+            "The unmeasured confounders are exactly unrelated to treatment in the validation "
+            "data, so there is no score to adjust for. Use method='naive'."
+        )
+    spline = natural_spline(place_knots(score))
+    matrix = np.column_stack([measured, x - 0.5, spline.basis(score)])
+    names = [*labels, "the treatment", *["the score"] * len(spline.pieces)]
+    if prior_sd is None:
+        spline_fit, _ = _validation_fit(matrix, y, names, width + 1, None)
+    else:
+        spline_fit = regress(matrix, y, names, prior_sd)
+
+    primary, _ = _collapse(samples.y[:n], samples.x[:n], samples.measured.matrix[:n])
+    validation, extra = _collapse(y, x, measured, hidden.matrix, samples.weight)
+    # A runaway coefficient is a poor place to start from.
+    *xi, beta = np.clip(outcome.coefficients, -6, 6)
+    gamma = np.clip(exposure.coefficients, -6, 6)
+    reference = np.array([xi[0] - beta / 2, xi[0] + beta / 2, gamma[0]])
+    problem = Problem(
+        primary, validation, extra[:-1], extra[-1] * validation.repeats, spline, reference, 0
+    )
+    start = np.concatenate([[beta], xi, gamma, spline_fit.coefficients[width + 1 :], direction])
+    return Setup(problem, start, notes)
+
+
+def with_bins(problem: Problem, bins: int) -> Problem:
+    """Binning is pointless, and so skipped, unless there are more distinct rows than bins."""
+    return problem._replace(bins=bins if bins < len(problem.weight) else 0)
+
+
+def information(objective: Objective, point: Array, steps: Array | None = None) -> Array:
+    """The negated Hessian, from differences of the gradient along the rows of ``steps``."""
+    steps = 1e-4 * np.eye(len(point)) if steps is None else steps
+    changes = [objective(point + step)[1] - objective(point - step)[1] for step in steps]
+    hessian = np.linalg.solve(2 * steps, changes)
+    return np.asarray(-(hessian + hessian.T) / 2)
+
+
+def climb(objective: Objective, start: Array, tolerance: float) -> tuple[Array, Array]:
+    """The maximum, and the negated Hessian there."""
+
+    def downhill(point: Array) -> tuple[float, Array]:
+        value, gradient = objective(point)
+        return (-value, -gradient) if np.isfinite(value) else (np.inf, np.zeros(len(point)))
+
+    found = minimize(
+        downhill,
+        start,
+        jac=True,
+        hess=lambda point: information(objective, point),
+        method="trust-exact",
+        options={"gtol": tolerance, "maxiter": 40},
+    )
+    return found.x, information(objective, found.x)
+
+
+def plug_in(setup: Setup, estimable: list[int]) -> tuple[Array, Array]:
+    """FREQ: maximise equation 7 over the ``estimable`` parameters, with the rest held fixed."""
+    theta = setup.start.copy()
+
+    def objective(free: Array) -> tuple[float, Array]:
+        theta[estimable] = free
+        # The faint prior only keeps a separated nuisance coefficient from running off.
+        value, gradient, _, _ = log_density(theta, setup.problem, 1e-8, False, False)
+        return value, gradient[estimable]
+
+    best, curvature = climb(objective, theta[estimable], 1e-6)
+    gradient = objective(best)[1]
+    if (
+        np.linalg.eigvalsh(curvature)[0] <= 0
+        or gradient @ np.linalg.solve(curvature, gradient) > 1e-4
+    ):
+        raise InputError(
+            "FREQ's likelihood has no clear maximum, because the validation data give wild bias "
+            "parameters. Use method='bayes'."
+        )
+    se = np.full(len(theta), np.nan)
+    se[estimable] = np.sqrt(np.diag(np.linalg.inv(curvature)))
+    return theta, se
+
+
+def laplace(problem: Problem, start: Array, precision: float) -> tuple[Array, Array]:
+    """The mode in marginal coordinates, and a square root of the normal covariance there."""
+
+    def objective(point: Array) -> tuple[float, Array]:
+        return log_density(point, problem, precision, True, True)[:2]
+
+    def root_of(curvature: Array) -> Array:
+        sizes, directions = np.linalg.eigh(curvature)
+        return directions / np.sqrt(np.maximum(np.abs(sizes), precision)) @ directions.T
+
+    # Binning leaves small kinks in the surface. So the climb stops early, and the curvature is
+    # measured again over steps of the posterior's own size.
+    mode, curvature = climb(objective, start, 0.3)
+    return mode, root_of(information(objective, mode, root_of(curvature) / 2))
+
+
+def enough_bins(problem: Problem, mode: Array, root: Array, precision: float) -> int:
+    """The coarsest grid whose mode is within 0.05 posterior deviations of a fine grid's."""
+
+    def gradient(bins: int) -> Array:
+        return np.asarray(log_density(mode, with_bins(problem, bins), precision, True, True)[1])
+
+    fine = gradient(FINE_BINS)
+    for bins in (16, 32, 64, 128):
+        shift = root @ root.T @ (gradient(bins) - fine)
+        if np.max(np.abs(shift) / np.linalg.norm(root, axis=1)) < 0.05:
+            return bins
+    return FINE_BINS

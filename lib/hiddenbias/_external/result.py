@@ -1,0 +1,141 @@
+"""Results of external adjustment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hiddenbias._input import arguments
+from hiddenbias._result import Estimate, interval_frame
+from hiddenbias._types import Array
+
+BIAS_MODELS = ("spline", "score")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ExternalResult(Estimate):
+    """A log odds ratio, ``estimate``, and its ``se``, by ``method`` "naive", "freq" or "bayes".
+
+    Attributes:
+        n, n_validation: The rows used from each sample.
+        knots: The spline's knots, on the score's scale.
+        draws: None, except for BAYES.
+    """
+
+    method: str
+    n_validation: int
+    knots: tuple[float, ...]
+    draws: Any = None
+    _coefficients: pd.DataFrame
+
+    def _title(self) -> str:
+        sample = f", with {self.n_validation:,} validation rows" if self.n_validation else ""
+        return f"External adjustment by {self.method.upper()}{sample}"
+
+    def _limits(self, level: float) -> Array:
+        margin = arguments.critical_value(level) * self._coefficients["se"].to_numpy()
+        return np.asarray(self._coefficients["estimate"].to_numpy() + np.outer([-1, 1], margin))
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The interval for the log odds ratio: Wald, or for BAYES equal-tailed and credible."""
+        low, high = self._limits(level)[:, 0]
+        return float(low), float(high)
+
+    def odds_ratios(self, level: float = 0.95) -> pd.DataFrame:
+        """Every coefficient as an odds ratio, for one unit of its column.
+
+        The index's ``model`` is "outcome" (β, ξ), "exposure" (γ), "spline" (ξ̃) or "score" (γ̃).
+        Intercepts refer to an average row. FREQ holds the last two fixed, so they have no limits.
+        """
+        with np.errstate(over="ignore"):
+            values = np.exp([self._coefficients["estimate"], *self._limits(level)])
+        return pd.DataFrame(values.T, self._coefficients.index, ["odds ratio", "lower", "upper"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """The exposure effect on both scales, with 95% limits."""
+        frame = interval_frame({"log odds ratio": (self.estimate, self.se)})
+        limits = self.confidence_interval()
+        frame.iloc[0, 2:] = limits
+        ratio = np.exp(self.estimate)
+        frame.loc["odds ratio"] = [ratio, ratio * self.se, *np.exp(limits)]
+        return frame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BayesResult(ExternalResult):
+    """A posterior. ``estimate`` and ``se`` are the mean and standard deviation of β.
+
+    Attributes:
+        draws: The draws of β, one chain after another.
+        deviance: -2 log likelihood, by chain and iteration.
+        r_hat: The largest R-hat of any parameter.
+        ess: The effective sample size of β.
+        divergences: The number of divergent transitions.
+        converged: Whether R-hat is at most 1.01, ``ess`` at least 400, and divergences under 1%.
+        bins: The size of the grid in equation 8; 0 means the exact equation 6.
+    """
+
+    deviance: Array
+    r_hat: float
+    ess: float
+    divergences: int
+    converged: bool
+    bins: int
+    _chains: Array
+    _diverging: Array
+
+    def _title(self) -> str:
+        return (
+            f"{super()._title()} (R-hat {self.r_hat:.3f}, {self.ess:,.0f} effective draws, "
+            f"{self.divergences} divergences)"
+        )
+
+    def _limits(self, level: float) -> Array:
+        tail = (1 - arguments.confidence_level(level)) / 2
+        return np.asarray(np.quantile(self._chains, [tail, 1 - tail], axis=(0, 1)))
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each parameter's posterior mean and deviation, R-hat and effective sample size."""
+        return self._coefficients.copy()
+
+    def trace(self) -> pd.DataFrame:
+        """All draws, with a row for each chain and iteration and a column for each parameter."""
+        chains, draws, size = self._chains.shape
+        index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
+        return pd.DataFrame(self._chains.reshape(-1, size), index, self._coefficients.index)
+
+    def confounding_share(self) -> float:
+        """Equation 9: the share of β's posterior variance that lies between bias parameters.
+
+        E[β | ξ̃, γ̃] is estimated by regressing the draws of β on the bias parameters, their
+        squares, and the products of ξ̃ with γ̃. The adjusted R² is returned.
+        """
+        trace = self.trace()
+        spline, score = ((trace[m] - trace[m].mean()) / trace[m].std() for m in BIAS_MODELS)
+        linear = np.column_stack([spline, score])
+        crossed = np.einsum("ij,ik->ijk", spline, score).reshape(len(trace), -1)
+        matrix = np.column_stack([np.ones(len(trace)), linear, linear**2, crossed])
+        fit, _, rank, _ = np.linalg.lstsq(matrix, self.draws)
+        within = np.sum((self.draws - matrix @ fit) ** 2) / max(len(trace) - rank, 1)
+        return float(max(1 - within / self.draws.var(ddof=1), 0))
+
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ holds them: InferenceData, or from 1.0 a DataTree."""
+        import arviz
+
+        models = self._coefficients.index.get_level_values("model")
+        terms = self._coefficients.index.get_level_values("term")
+        chains, terms, models = self._chains[..., 1:], terms[1:], models[1:]
+        groups: Any = {
+            "posterior": {"beta": self._chains[..., 0]}
+            | {model: chains[..., models == model] for model in models.unique()},
+            "sample_stats": {"diverging": self._diverging, "deviance": self.deviance},
+        }
+        labels: Any = {
+            "coords": {f"{model}_term": list(terms[models == model]) for model in models.unique()},
+            "dims": {model: [f"{model}_term"] for model in models.unique()},
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, **labels)
+        return arviz.from_dict(groups, **labels)

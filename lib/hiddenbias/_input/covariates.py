@@ -1,0 +1,143 @@
+"""Turn covariates into labelled numeric columns."""
+
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._input import columns
+from hiddenbias._types import Array
+
+MAX_LEVELS = 500
+MAX_CELLS = 500_000_000
+_NUMBER_WITH_UNIT = re.compile(r"-?[$€£]? ?-?\d[\d.,]* ?([%$€£]|(?<= )[^\W\d]+)?")
+_IDENTIFIER_NAME = re.compile(r"(^|[\W_])(id|pid|seqn|identifier)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """One numeric column. ``values`` is NaN where the covariate is missing."""
+
+    label: str
+    source: Hashable
+    values: Array
+    reference: bool = False  # Has a row in the balance table, but the intercept stands for it.
+
+    def take(self, rows: Array) -> "Coded":
+        return replace(self, values=self.values[rows])
+
+
+def code_all(data: pd.DataFrame, names: Iterable[Hashable]) -> list[Coded]:
+    return [coded for name in names for coded in code(data[name])]
+
+
+def code(column: pd.Series) -> list[Coded]:
+    """One column for a number or a two-level factor, and one for each level otherwise."""
+    values = columns.tidy(column)
+    missing = columns.is_missing(values)
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if values.dtype != object and not declared:
+        _refuse_numeric_identifier(column)
+        values = np.where(missing, np.nan, values) if missing.any() else values
+        return [Coded(str(column.name), column.name, values)]
+    if not declared and columns.is_text(values[~missing]).mean() <= 0.5:
+        raise columns.stray_text(column, values, ", or declare it with .astype('category')")
+    codes, names = levels(column)
+    if not declared and len(names) > 5 and all(map(_NUMBER_WITH_UNIT.fullmatch, names)):
+        raise InputError(
+            f"Column {column.name!r} holds numbers written as text, such as {names[0]!r}. Convert "
+            "it to plain numbers, or declare it with .astype('category')."
+        )
+    if len(names) * len(column) > MAX_CELLS:
+        raise InputError(
+            f"Column {column.name!r} has too many levels ({len(names):,}) for {len(column):,} "
+            f"rows: the limit is {MAX_CELLS:,} cells. Merge levels."
+        )
+    if len({name.casefold() for name in names}) < len(names):
+        warn(
+            f"Levels of {column.name!r} differ only in case and were kept apart: "
+            f"{listing(names)}. If they mean the same, give them one spelling."
+        )
+    return [
+        Coded(
+            f"{column.name}: {name}",
+            column.name,
+            np.where(missing, np.nan, codes == level),
+            reference=level == 0 and len(names) > 1,
+        )
+        for level, name in enumerate(names)
+        if level > 0 or len(names) != 2
+    ]
+
+
+def levels(column: pd.Series) -> tuple[Array, list[str]]:
+    """Level numbers (-1 for missing) and names, in declared order or else sorted."""
+    values = columns.tidy(column)
+    codes, distinct = pd.factorize(np.where(columns.is_missing(values), np.nan, values))
+    if len(distinct) > MAX_LEVELS or len(distinct) > max(20, len(column) / 2):
+        raise InputError(
+            f"Column {column.name!r} has {len(distinct):,} different values in {len(column):,} "
+            "rows, so it looks like an identifier or free text. Leave it out, or merge its "
+            f"levels (the limit is {MAX_LEVELS})."
+        )
+    present, first = np.unique(codes, return_index=True)
+    written = column.iloc[first[present >= 0]]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        order = np.argsort(written.cat.codes.to_numpy())
+    else:
+        keys = [(isinstance(value, str), value) for value in distinct]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=int)
+    names = [str(cell).strip() for cell in written.iloc[order]]
+    return np.append(np.argsort(order), -1)[codes], names
+
+
+def _refuse_numeric_identifier(column: pd.Series) -> None:
+    if not types.is_integer_dtype(column) or len(column) < 30 or not column.is_unique:
+        return
+    consecutive = int(column.max()) - int(column.min()) + 1 == len(column)
+    if consecutive or _IDENTIFIER_NAME.search(str(column.name)):
+        raise InputError(
+            f"Column {column.name!r} numbers the rows, so it looks like an identifier. Leave it "
+            "out or, if it is a measurement, convert it with .astype(float)."
+        )
+
+
+def missingness(coded: list[Coded]) -> list[Coded]:
+    """An indicator of being missing, for each covariate that ever is."""
+    gaps = {column.source: np.isnan(column.values) for column in coded}
+    return [
+        Coded(f"{source}: (missing)", source, gap.astype(float))
+        for source, gap in gaps.items()
+        if gap.any()
+    ]
+
+
+def standardised(values: Array) -> Array:
+    """Mean 0 and variance 1. A missing value takes the mean, and a constant is all zeros."""
+    present = ~np.isnan(values)
+    seen = values if present.all() else values[present]
+    if seen.size == 0 or np.ptp(seen) <= 1e-14 * np.abs(seen).max():
+        return np.zeros(len(values))
+    return np.where(present, (values - seen.mean()) / seen.std(), 0.0)
+
+
+def products(coded: list[Coded], first: Hashable, second: Hashable) -> list[Coded]:
+    """The columns of an interaction, or of a square when the two names are the same."""
+    left, right = (
+        [column for column in coded if column.source == name and not column.reference]
+        for name in (first, second)
+    )
+    return [
+        Coded(
+            f"{a.label}²" if a is b else f"{a.label} × {b.label}",
+            (first, second),
+            standardised(a.values) * standardised(b.values),
+        )
+        for a in left
+        for b in right
+        if first != second or a is b
+    ]

@@ -1,0 +1,107 @@
+"""From the bytes of a CSV or TSV file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from hiddenbias._errors import InputError, listing, warn
+
+Row = tuple[int, list[str]]  # A line number and that line's cells.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMBER = re.compile(r"\s*[-+]?[\d.,]*\d\s*")
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:2000]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    return None
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    chosen = encoding or _evident_encoding(raw)
+    try:
+        try:
+            text = raw.decode(chosen or "utf-8")
+        except UnicodeDecodeError:
+            if chosen or b"\0" in raw:
+                raise
+            text = raw.decode("cp1252")
+            warn(
+                "The file is not UTF-8 and was read as Windows-1252. If that is wrong, "
+                "pass encoding=."
+            )
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is not an encoding that Python knows.") from None
+    except UnicodeError:
+        raise InputError(
+            f"It is not text in {chosen or 'UTF-8 or Windows-1252'}. If it is a text file, name "
+            "its encoding with encoding=; if not, give it the right extension."
+        ) from None
+    if "\0" in text:
+        raise InputError("It is not a text file. Give it the extension of its real format.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _evidence(text: str, separator: str) -> tuple[float, float]:
+    """How many lines agree on a width above one, and how many of their cells are numbers."""
+    lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [row for row in islice(lines, 500) if "".join(row).strip()]
+    except csv.Error:
+        return 0, 0
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths or (widths.total() <= len(rows) / 2 and len(rows) > 12):
+        return 0, 0
+    cells = [cell for row in rows for cell in row]
+    return widths.total(), sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) / len(cells)
+
+
+def _separator(text: str) -> str:
+    evidence = {mark: _evidence(text[:1_000_000], mark) for mark in ",;\t|"}
+    # A title may hold any mark, so marks that split nearly as many lines all stay in the running.
+    most = max(lines for lines, _ in evidence.values())
+    numeric = {
+        mark: share for mark, (lines, share) in evidence.items() if lines and lines >= 0.7 * most
+    }
+    best = [mark for mark, share in numeric.items() if share == max(numeric.values())]
+    if len(best) > 1:
+        raise InputError(f"Its cells could be separated by any of {listing(best)}. Pass sep=.")
+    return best[0] if best else ","
+
+
+def split(text: str, separator: str | None) -> tuple[list[Row], str]:
+    """The rows and the separator, which Excel's ``sep=`` line may declare."""
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = separator or _separator(text)
+    if len(separator) != 1:
+        raise InputError(f"sep must be a single character; got {separator!r}.")
+    # Spaces after a closing quote are padding, but the strict reader would refuse them.
+    text = re.sub(rf'" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
+    lines = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    rows, last = [], 0
+    try:
+        for cells in lines:
+            rows.append((last + 1, cells))
+            last = lines.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"Line {last + 1} is malformed ({error}). Check its quotation marks."
+        ) from None
+    return rows, separator

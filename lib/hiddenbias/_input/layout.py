@@ -1,0 +1,85 @@
+"""Find the header and the body among the rows of a text file or a worksheet."""
+
+import re
+from collections import Counter
+from itertools import zip_longest
+from typing import Any
+
+import pandas as pd
+
+from hiddenbias._errors import InputError, listing, warn
+
+Row = tuple[int, list[Any]]
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+
+
+def _filled(cells: list[Any]) -> list[int]:
+    return [at for at, cell in enumerate(cells) if cell != ""]
+
+
+def _numeric(cells: list[Any]) -> set[int]:
+    return {at for at, cell in enumerate(cells) if _NUMBER.fullmatch(str(cell))}
+
+
+def _header_position(rows: list[Row]) -> int:
+    """The first row that spans most of the table; a title or a note is narrower."""
+    head = [cells for _, cells in rows[:200]]
+    used = Counter(at for cells in head for at in _filled(cells))
+    width = sum(count > min(len(head) // 2, 3) for count in used.values())
+    spanning = [at for at, cells in enumerate(head) if len(_filled(cells)) > width / 2]
+    position = spanning[0] if spanning else 0
+    while position + 2 < len(head):
+        this, following, after = head[position : position + 3]
+        wider = len(_filled(following)) > len(_filled(this))
+        if not (wider and not _numeric(following) and _numeric(after)):
+            break
+        position += 1
+    if len(_numeric(head[position])) > len(_filled(head[position])) / 2:
+        raise InputError(
+            f"Line {rows[position][0]} should name the columns but holds mostly numbers. Add a "
+            "header row, or give its line number with header=."
+        )
+    return position
+
+
+def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
+    """A frame of raw cells, indexed by line number. Empty rows and unnamed empty columns go."""
+    rows = [(line, [c.strip() if isinstance(c, str) else c for c in cells]) for line, cells in rows]
+    rows = [(line, cells) for line, cells in rows if cells.count("") < len(cells)]
+    if not rows:
+        raise InputError("It is empty.")
+    lines = [line for line, _ in rows]
+    if header is not None and header not in lines:
+        raise InputError(
+            f"header={header!r} is not the number of a line with text. Lines count from 1."
+        )
+    position = _header_position(rows) if header is None else lines.index(header)
+    names, body = rows[position][1], rows[position + 1 :]
+    if not body:
+        raise InputError("It has a header but no rows.")
+    if position and header is None:
+        warn(f"The lines above line {lines[position]} were taken as a title. If not, pass header=.")
+    for line, cells in body:
+        if len(cells) > len(names) and _filled(cells)[-1] >= len(names):
+            raise InputError(
+                f"Line {line} has {_filled(cells)[-1] + 1} cells but the header, on line "
+                f"{lines[position]}, has {len(names)}. Quote any cell that holds the separator, "
+                "or check sep= and header=."
+            )
+        if cells == names:
+            raise InputError(f"Line {line} repeats the header. Delete it.")
+    if short := [line for line, cells in body if len(cells) <= _filled(names)[-1]]:
+        warn(f"Some lines have too few cells, so their last columns are missing: {listing(short)}.")
+    if re.fullmatch(
+        r"(grand )?totals?:?|sum", str(body[-1][1][_filled(body[-1][1])[0]]), re.IGNORECASE
+    ):
+        warn(f"Line {body[-1][0]} looks like a row of totals. It was kept; delete it if so.")
+    columns = zip_longest(names, *(cells for _, cells in body), fillvalue="")
+    kept = [
+        (" ".join(str(name).split()) or f"column {at}", cells)
+        for at, (name, *cells) in enumerate(columns, start=1)
+        if name != "" or _filled(cells)
+    ]
+    if repeated := [name for name, count in Counter(name for name, _ in kept).items() if count > 1]:
+        raise InputError(f"More than one column is named {listing(repeated)}. Rename them.")
+    return pd.DataFrame(dict(kept), index=lines[position + 1 :], dtype=object)

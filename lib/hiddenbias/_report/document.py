@@ -1,0 +1,120 @@
+"""A report and its sections, as HTML that needs no other file."""
+
+import base64
+import html
+import io
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hiddenbias._files import write_whole
+from hiddenbias._input import arguments
+from hiddenbias._result import html_table
+
+_STYLE = """
+body { font: 1rem/1.55 system-ui, sans-serif; color: #1a1a1a; background: white;
+  max-width: 48rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
+tbody th { text-align: left; font-weight: normal }
+figure { margin: 1.5rem 0 }
+figcaption { color: #444; font-size: .92rem }
+"""
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    caption: str
+
+    @classmethod
+    def of(cls, draw: Callable[[Any], Any], caption: str, height: float = 4.4) -> "Picture":
+        from matplotlib.figure import Figure
+
+        figure, buffer = Figure((6.6, height), layout="constrained"), io.BytesIO()
+        draw(figure.add_subplot())
+        figure.savefig(buffer, format="png", dpi=130, facecolor="white")
+        return cls(buffer.getvalue(), caption)
+
+
+Block = str | pd.DataFrame | Picture
+
+
+def _block_html(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<p>{html.escape(block)}</p>"
+    if isinstance(block, pd.DataFrame):
+        return html_table(block)
+    source = f"data:image/png;base64,{base64.b64encode(block.png).decode()}"
+    alt = html.escape(block.caption.partition(". ")[0])
+    return (
+        f'<figure><img src="{source}" alt="{alt}" style="max-width:100%">'
+        f"<figcaption>{html.escape(block.caption)}</figcaption></figure>"
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Section:
+    title: str
+    blocks: list[Block]
+    sentence: str = ""  # Its share of the manuscript paragraph.
+
+    def _repr_html_(self) -> str:
+        body = "".join(map(_block_html, self.blocks))
+        return f'<div class="hb-section tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def __repr__(self) -> str:
+        texts = (
+            f"[Figure: {b.caption}]" if isinstance(b, Picture) else str(b) for b in self.blocks
+        )
+        return "\n\n".join([self.title.upper(), *texts])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Report:
+    """Everything that :func:`analyse` found.
+
+    Attributes:
+        title: The outcome and the treatment.
+        paragraph: A draft for a manuscript, filled in from the results.
+        notes: Every warning that the analyses raised.
+        results: The result objects, by name, for further work.
+    """
+
+    title: str
+    paragraph: str
+    notes: tuple[str, ...]
+    results: dict[str, Any]
+    _sections: dict[str, Section]
+
+    def section(self, name: str) -> Any:
+        """One part, for display.
+
+        The names are "study", "balance", "estimates", "confounder", "bounds", "external",
+        "notes" and "paragraph".
+        """
+        return self._sections[arguments.choice("name", name, self._sections)]
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            f"<h2>{html.escape(section.title)}</h2>{section._repr_html_()}"
+            for section in self._sections.values()
+        )
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self._sections.values()))
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained HTML page. It is written whole or not at all."""
+        title = html.escape(self.title)
+        return write_whole(
+            path,
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{title}</title><style>{_STYLE}</style></head>"
+            f"<body><main><h1>{title}</h1>{self._repr_html_()}</main></body></html>",
+        )

@@ -1,0 +1,166 @@
+"""What all results share: how they describe themselves, and normal intervals."""
+
+import html
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from hiddenbias._input.arguments import critical_value
+from hiddenbias._types import Array
+
+ESTIMANDS = {"ate": "average treatment effect", "att": "average effect on the treated"}
+
+
+def format_number(value: Any) -> str:
+    if value is None or value is pd.NA or value != value:
+        return "–"
+    if not isinstance(value, float):
+        return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def html_table(frame: pd.DataFrame, formatter: Callable[[Any], str] = format_number) -> str:
+    """A table that scrolls by itself on a phone, with every label kept as text."""
+    index = any(frame.index.names) or not isinstance(frame.index, pd.RangeIndex)
+    with pd.option_context("display.max_colwidth", None):
+        table = frame.astype(object).map(formatter).to_html(border=0, index=index)
+    table = table.replace("<th></th>", "<td></td>")
+    return (
+        '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" '
+        f'style="overflow-x:auto">{table}</div>'
+    )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """A result names its estimand, scale, treated arm and number of rows, and keeps its notes."""
+
+    estimand: str
+    scale: str
+    treated_label: str
+    n: int
+    notes: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The result as a table."""
+        raise NotImplementedError
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _about(self, *notes: str) -> dict[str, Any]:
+        """This description, with any further notes, for a result derived from this one."""
+        about = {name: getattr(self, name) for name in Result.__dataclass_fields__}
+        return {**about, "notes": (*self.notes, *notes)}
+
+    def _facts(self) -> str:
+        return (
+            f"Estimand: {self.estimand}. Scale: {self.scale}. Treated: {self.treated_label}. "
+            f"Rows used: {self.n:,}."
+        )
+
+    def __repr__(self) -> str:
+        heading = [textwrap.fill(line, 88) for line in (self._title(), self._facts())]
+        table = self.to_frame().astype(object).map(format_number).to_string()
+        notes = [textwrap.fill(f"Note: {note}", 88) for note in self.notes]
+        return "\n".join([*heading, table, *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
+        return (
+            '<div class="hb-result tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self._title())}</strong><br>{html.escape(self._facts())}</p>"
+            f"{html_table(self.to_frame())}{notes}</div>"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Estimate(Result):
+    estimate: float
+    se: float
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The two-sided normal interval for the estimate."""
+        margin = critical_value(level) * self.se
+        return self.estimate - margin, self.estimate + margin
+
+    @property
+    def p_value(self) -> float:
+        """The two-sided p-value of a Wald test of no effect."""
+        if self.se == 0:
+            return float(self.estimate == 0)
+        return float(2 * ndtr(-abs(self.estimate) / self.se))
+
+
+def interval_frame(rows: dict[str, tuple[float, float]]) -> pd.DataFrame:
+    """Estimates and standard errors, with their 95% limits."""
+    frame = pd.DataFrame(rows, index=["estimate", "se"]).T
+    margin = critical_value(0.95) * frame["se"]
+    frame["lower 95%"], frame["upper 95%"] = frame["estimate"] - margin, frame["estimate"] + margin
+    return frame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Effect(Estimate):
+    """Adjusted means ``treated`` and ``control``, their difference ``estimate``, and ``se``."""
+
+    method: str
+    treated: float
+    control: float
+    se_treated: float
+    se_control: float
+
+    def _title(self) -> str:
+        return self.method
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each arm and the difference, with standard errors and 95% limits."""
+        return interval_frame(
+            {
+                "treated": (self.treated, self.se_treated),
+                "control": (self.control, self.se_control),
+                "difference": (self.estimate, self.se),
+            }
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TippingPoint(Result):
+    """The ``value`` of a parameter that erases a finding, or None; ``message`` says it in words."""
+
+    parameter: str
+    value: float | None
+    message: str
+
+    def _title(self) -> str:
+        return self.message
+
+    def to_frame(self) -> pd.DataFrame:
+        """The parameter and its tipping value."""
+        value = "none" if self.value is None else self.value
+        return pd.DataFrame({"tipping point": [value]}, index=[self.parameter])
+
+
+def first_crossing(margin: Callable[[float], float], points: Array) -> float | None:
+    """Where ``margin`` first falls to zero along ``points``. NaN marks an impossible point."""
+    last = None
+    for point in points:
+        value = margin(point)
+        if np.isnan(value) and last is not None:
+            # The crossing may lie between the last possible point and the edge of the possible.
+            inside, outside = last, point
+            for _ in range(40):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if margin(middle) > 0 else (inside, middle)
+            if margin(outside) <= 0:
+                return float(outside)
+        elif value <= 0:
+            return float(point if last is None else brentq(margin, last, point, xtol=1e-12))
+        last = point if value > 0 else None
+    return None

@@ -1,0 +1,1 @@
+"""Rosenbaum and Rubin 1984: subclassification on the propensity score."""

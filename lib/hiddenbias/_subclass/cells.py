@@ -1,0 +1,56 @@
+"""Summaries of a variable in each cell of the subclass-by-arm layout."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hiddenbias._errors import InputError, warn
+from hiddenbias._types import Array
+
+
+class Cells(NamedTuple):
+    """Each field has a row for each subclass; column 0 is control and column 1 is treated."""
+
+    n: Array
+    mean: Array
+    squares: Array
+
+
+def summarise(values: Array, cell: Array, n_subclasses: int) -> Cells:
+    """``cell`` is twice the subclass, counted from 0, plus the arm."""
+    size = 2 * n_subclasses
+    count = np.bincount(cell, minlength=size)
+    mean = np.bincount(cell, values, size) / np.maximum(count, 1)
+    squares = np.bincount(cell, (values - mean[cell]) ** 2, size)
+    return Cells(*(field.reshape(-1, 2) for field in (count, mean, squares)))
+
+
+def counts_with_both_arms(cell: Array, n_subclasses: int) -> Array:
+    counts = np.bincount(cell, minlength=2 * n_subclasses).reshape(-1, 2)
+    if lacking := np.flatnonzero(counts.min(axis=1) == 0).tolist():
+        details = "; ".join(
+            f"subclass {at + 1} has {counts[at, 1]:,} treated and {counts[at, 0]:,} control rows"
+            for at in lacking[:5]
+        )
+        raise InputError(
+            f"Each subclass needs both arms, but {details}. Use fewer subclasses, choose "
+            "cut_points, or leave out extreme scores with trim=."
+        )
+    return counts
+
+
+def standard_errors(cells: Cells) -> tuple[Array, list[str]]:
+    """From sample variances. A cell of one row borrows its arm's pooled variance."""
+    freedom = cells.n - 1
+    if not freedom.sum(axis=0).all():
+        raise InputError("One arm has a single row in every subclass. Use fewer subclasses.")
+    pooled = cells.squares.sum(axis=0) / freedom.sum(axis=0)
+    variance = np.where(freedom > 0, cells.squares / np.maximum(freedom, 1), pooled)
+    notes = [
+        warn(
+            f"Subclass {at + 1} has a single row in one arm, so its variance is borrowed from "
+            "the other subclasses. Fewer subclasses would give a steadier estimate."
+        )
+        for at in np.flatnonzero(freedom.min(axis=1) == 0)
+    ]
+    return np.sqrt(variance / cells.n), notes

@@ -1,0 +1,380 @@
+"""Subclassify a study, and compare the arms within its subclasses."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._input import arguments, columns
+from hiddenbias._input.covariates import Coded, missingness
+from hiddenbias._input.study import Study, load_study
+from hiddenbias._propensity import trimmed
+from hiddenbias._result import ESTIMANDS, Effect, Result
+from hiddenbias._subclass import cells, survival
+from hiddenbias._subclass.balance import balance_table
+from hiddenbias._subclass.benchmarks import benchmark, binary_covariates
+from hiddenbias._subclass.loglinear import Subpopulations, adjust_within, loglinear
+from hiddenbias._subclass.scores import Terms, cut, fit_scores, requested_terms
+from hiddenbias._table import SubclassTable, direct_adjustment, subclass_weights
+from hiddenbias._types import Array, Names
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that turns a study into subclasses."""
+
+    terms: Terms
+    missing: str
+    n_subclasses: int
+    cut_points: Any = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Subclassification(Result):
+    """Rows grouped by propensity score. Forming the groups uses no outcome.
+
+    Methods that take ``estimand`` weight subclasses by their size (``"ate"``) or by their number
+    of treated rows (``"att"``). ``positive`` is the label that counts as 1 in a two-valued
+    column, and ``missing="complete"`` leaves out rows whose outcome is missing.
+
+    Attributes:
+        score: The propensity score, on the index of the rows used.
+        subclass: The subclass of each row, from 1 for the lowest scores.
+        arm: 1 for a treated row and 0 for a control.
+        n_subclasses: How many subclasses there really are.
+        set_aside: Columns left out of the model as constant or collinear.
+    """
+
+    score: pd.Series
+    subclass: pd.Series
+    arm: pd.Series
+    n_subclasses: int
+    set_aside: tuple[str, ...]
+    _n_columns: int
+    _study: Study
+    _plan: Plan
+
+    @property
+    def _cell(self) -> Array:
+        return np.asarray(2 * (self.subclass.to_numpy() - 1) + self.arm.to_numpy())
+
+    @property
+    def _balanced_columns(self) -> list[Coded]:
+        return self._study.coded + missingness(self._study.coded)
+
+    def _weights(self, estimand: str) -> Array:
+        counts = cells.counts_with_both_arms(self._cell, self.n_subclasses)
+        return subclass_weights(counts[:, 1], counts[:, 0], estimand)
+
+    def _title(self) -> str:
+        return f"Subclassification on the propensity score: {self.n_subclasses} subclasses"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each subclass's counts and range of scores."""
+        arms, scores = (
+            series.groupby(self.subclass.to_numpy()) for series in (self.arm, self.score)
+        )
+        frame = {"treated": arms.sum(), "control": arms.size() - arms.sum()}
+        frame |= {"lowest score": scores.min(), "highest score": scores.max()}
+        return pd.DataFrame(frame).rename_axis("subclass")
+
+    def balance(self, estimand: str = "ate") -> pd.DataFrame:
+        """Balance before and after, with a row for each covariate, level and missingness flag.
+
+        ``f_before`` is the squared two-sample t. ``f_main`` and ``f_interaction`` come from the
+        treatment-by-subclass analysis of variance, with type II sums of squares. Both
+        standardised differences divide by the arms' pooled standard deviation before
+        subclassification. ``bias_removed`` is appendix A's percentage. A partly missing
+        covariate is compared where it was observed.
+        """
+        table = balance_table(self._balanced_columns, self._cell, self._weights(estimand))
+        return table.assign(set_aside=table.index.isin(self.set_aside))
+
+    def means(self, covariate: Hashable) -> pd.DataFrame:
+        """A covariate's mean by subclass and arm; for a factor, the share in each level."""
+        columns.find(self._study.data, covariate)
+        coded = [column for column in self._study.coded if column.source == covariate]
+        if not coded:
+            raise InputError(f"{covariate!r} is not one of the covariates that were listed.")
+        frame = pd.DataFrame({column.label: column.values for column in coded})
+        arms = np.where(self.arm == 1, "treated", "control")
+        grouped = frame.groupby([self.subclass.to_numpy(), arms]).mean()
+        return grouped.rename_axis(["subclass", "arm"])
+
+    def _outcome(
+        self, outcome: Hashable, positive: Any, missing: str, *, needs_binary: bool
+    ) -> tuple[cells.Cells, Array, bool, list[str]]:
+        keep, notes = self._study.outcome_rows([outcome], missing)
+        column = self._study.data[outcome][keep]
+        values, binary = columns.outcome_values(column, positive, needs_binary)
+        cells.counts_with_both_arms(self._cell[keep], self.n_subclasses)
+        summary = cells.summarise(values, self._cell[keep], self.n_subclasses)
+        errors, borrowed = cells.standard_errors(summary)
+        return summary, errors, binary, notes + borrowed
+
+    def _effect(
+        self, means: Array, errors: Array, estimand: str, notes: list[str], **about: Any
+    ) -> Effect:
+        adjusted = direct_adjustment(
+            self._weights(estimand), (means[1], means[0]), (errors[1], errors[0])
+        )
+        return Effect(
+            **adjusted,
+            **about,
+            estimand=ESTIMANDS[estimand.lower()],
+            treated_label=self.treated_label,
+            notes=(*self._study.notes, *notes),
+        )
+
+    def effect(
+        self,
+        outcome: Hashable,
+        *,
+        estimand: str = "ate",
+        positive: Any = None,
+        missing: str = "error",
+    ) -> Effect:
+        """The directly adjusted means of a binary or continuous outcome, and their difference."""
+        summary, errors, binary, notes = self._outcome(
+            outcome, positive, missing, needs_binary=False
+        )
+        return self._effect(
+            summary.mean.T,
+            errors.T,
+            estimand,
+            notes,
+            method=f"Direct adjustment of {outcome} over {self.n_subclasses} subclasses",
+            scale="risk difference" if binary else "difference in means",
+            n=int(summary.n.sum()),
+        )
+
+    def table(
+        self, outcome: Hashable, *, positive: Any = None, missing: str = "error"
+    ) -> SubclassTable:
+        """A binary outcome's table, ready for :func:`binary_confounder`."""
+        summary, errors, _, _ = self._outcome(outcome, positive, missing, needs_binary=True)
+        return SubclassTable(
+            n_treated=summary.n[:, 1],
+            n_control=summary.n[:, 0],
+            p_treated=summary.mean[:, 1],
+            p_control=summary.mean[:, 0],
+            se_treated=errors[:, 1],
+            se_control=errors[:, 0],
+            treated_label=self.treated_label,
+        )
+
+    def _follow_up(
+        self, time: Hashable, event: Hashable, positive: Any, missing: str
+    ) -> tuple[Array, Array, Array, list[str]]:
+        keep, notes = self._study.outcome_rows([time, event], missing)
+        data = self._study.data[keep]
+        times = arguments.numbers(f"Column {time!r}", columns.numeric(data[time]), 0)
+        events, _ = columns.indicator(data[event], positive, "positive", both=False)
+        cells.counts_with_both_arms(self._cell[keep], self.n_subclasses)
+        return times, events, self._cell[keep], notes
+
+    def survival(
+        self,
+        time: Hashable,
+        event: Hashable,
+        at: float,
+        *,
+        estimand: str = "ate",
+        positive: Any = None,
+        missing: str = "error",
+    ) -> Effect:
+        """The directly adjusted Kaplan-Meier probabilities of surviving beyond time ``at``."""
+        times, events, cell, notes = self._follow_up(time, event, positive, missing)
+        when = np.array([arguments.number("at", at, 0)])
+        means, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when)
+        return self._effect(
+            means[..., 0],
+            errors[..., 0],
+            estimand,
+            notes,
+            method=f"Directly adjusted Kaplan-Meier survival at {time} = {when[0]:g}",
+            scale="difference in survival probability",
+            n=len(times),
+        )
+
+    def survival_curves(
+        self,
+        time: Hashable,
+        event: Hashable,
+        at: ArrayLike | None = None,
+        *,
+        estimand: str = "ate",
+        positive: Any = None,
+        missing: str = "error",
+    ) -> pd.DataFrame:
+        """Adjusted survival at the times ``at``, or wherever it changes while all are followed."""
+        times, events, cell, _ = self._follow_up(time, event, positive, missing)
+        if at is None:
+            horizon = survival.last_times(times, cell, self.n_subclasses).min()
+            at = np.unique([0, *times[(events == 1) & (times <= horizon)], horizon])
+        when = np.atleast_1d(arguments.numbers("at", at, 0))
+        means, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when)
+        weights = self._weights(estimand)
+        (control, treated), (var_control, var_treated) = weights @ means, weights**2 @ errors**2
+        curves = {"treated": treated, "control": control, "estimate": treated - control}
+        variances = {
+            "se": var_treated + var_control,
+            "se_treated": var_treated,
+            "se_control": var_control,
+        }
+        curves |= {name: np.sqrt(variance) for name, variance in variances.items()}
+        return pd.DataFrame(curves, index=pd.Index(when, name="time"))
+
+    def subpopulations(
+        self,
+        outcome: Hashable,
+        by: Names,
+        margins: Iterable[Names] | None = None,
+        *,
+        positive: Any = None,
+        missing: str = "error",
+    ) -> Subpopulations:
+        """Adjusted risks in the subpopulations that the factors ``by`` define (section 3.3).
+
+        ``margins`` go to :func:`loglinear`. They may name the outcome, the treatment, the
+        factors and ``"subclass"``. With ``by=[N, F]`` the default is the paper's IZN, IZF, ISN,
+        SZ, SF and FN. The fitted subclass totals of each subpopulation are its weights.
+        """
+        study, factors = self._study, columns.as_names(by)
+        order = [outcome, study.treatment, "subclass", *factors]
+        if not factors or len(set(order)) < len(order):
+            raise InputError(
+                "by must name factors other than the outcome, treatment and 'subclass'."
+            )
+        keep, notes = study.outcome_rows([outcome], missing)
+        frame = pd.concat([columns.find(study.data, name) for name in factors], axis=1)[keep]
+        frame[outcome], _ = columns.indicator(study.data[outcome][keep], positive, "positive")
+        frame[study.treatment], frame["subclass"] = study.arm[keep], self.subclass.to_numpy()[keep]
+        if margins is None:
+            margins = [
+                *([outcome, study.treatment, factor] for factor in factors),
+                [outcome, "subclass", factors[0]],
+                *(["subclass", name] for name in (study.treatment, *factors)),
+                *combinations(factors, 2),
+            ]
+        model = loglinear(frame, margins)
+        if absent := [name for name in order if name not in model.levels]:
+            raise InputError(f"No margin holds {listing(absent)}. Each must be in at least one.")
+        return Subpopulations(
+            estimand="average treatment effect within each subpopulation",
+            scale="risk difference",
+            treated_label=self.treated_label,
+            n=len(frame),
+            notes=(*study.notes, *notes),
+            model=model,
+            _frame=adjust_within(model, order),
+        )
+
+    def benchmarks(
+        self, outcome: Hashable, *, positive: Any = None, missing: str = "error"
+    ) -> pd.DataFrame:
+        """What each measured binary covariate would be, as the u of :func:`binary_confounder`.
+
+        The rows are subclassified again without the covariate. ``or_treatment`` is then its
+        Mantel-Haenszel odds ratio within subclasses, and ``or_outcome`` within subclasses and
+        arms. It is turned, if need be, so that ``or_treatment`` is at least 1.
+        ``estimate_without`` is the risk difference that leaving it out gives.
+        """
+        study, plan = self._study, self._plan
+        if study.scores is not None:
+            raise InputError("Benchmarks refit the propensity model, so they cannot use scores=.")
+        keep, _ = study.outcome_rows([outcome], missing)
+        values, _ = columns.outcome_values(study.data[outcome][keep], positive, needs_binary=True)
+        rows = {}
+        for name, (label, present) in binary_covariates(study.coded).items():
+            reduced = carry_out(replace(plan, terms=plan.terms.without(name)), study, quiet=True)
+            cell = reduced._cell[keep]
+            means = cells.summarise(values, cell, reduced.n_subclasses).mean
+            shown, strengths = benchmark(label, present[keep], values, cell)
+            estimate = reduced._weights("ate") @ (means[:, 1] - means[:, 0])
+            rows[shown] = (*strengths, estimate)
+        names = ["prevalence", "or_treatment", "or_outcome", "estimate_without"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("covariate")
+
+
+def carry_out(plan: Plan, study: Study, *, quiet: bool = False) -> Subclassification:
+    scores = fit_scores(study, plan.terms, plan.missing)
+    subclass, fewer = cut(scores.values, plan.n_subclasses, plan.cut_points)
+    notes = scores.notes + fewer
+    arm = study.arm.astype(int)
+    try:
+        cells.counts_with_both_arms(2 * (subclass - 1) + arm, subclass.max())
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes])) from None
+    index = study.data.index
+    return Subclassification(
+        estimand="none yet, as no outcome has been used",
+        scale="propensity score",
+        treated_label=study.treated_label,
+        n=len(arm),
+        notes=(*study.notes, *(notes if quiet else [warn(note) for note in notes])),
+        score=pd.Series(scores.values, index, name="score"),
+        subclass=pd.Series(subclass, index, name="subclass"),
+        arm=pd.Series(arm, index, name="arm"),
+        n_subclasses=int(subclass.max()),
+        set_aside=tuple(scores.set_aside),
+        _n_columns=scores.n_columns,
+        _study=study,
+        _plan=plan,
+    )
+
+
+def missing_rule(missing: str) -> str:
+    return arguments.choice("missing", missing, ("error", "complete", "pattern", "category"))
+
+
+def subclassify(
+    data: pd.DataFrame,
+    treatment: Hashable,
+    covariates: Names | None = None,
+    n_subclasses: int = 5,
+    *,
+    treated: Any = None,
+    squares: Names | bool = False,
+    interactions: Iterable[tuple[Hashable, Hashable]] | bool = False,
+    scores: Any = None,
+    cut_points: ArrayLike | None = None,
+    missing: str = "error",
+    trim: float | None = None,
+) -> Subclassification:
+    """Group rows by their estimated probability of treatment (Rosenbaum and Rubin 1984).
+
+    The score e(x) comes from the model logit e(x) = α + βᵀf(x), by maximum likelihood.
+
+    Args:
+        data: One row for each subject.
+        treatment: The column with the two arms.
+        covariates: Columns to balance: numbers, text or categories.
+        n_subclasses: How many groups of equal size to aim for.
+        treated: The treated arm's label, unless it is 1, true or yes.
+        squares: Covariates to square, or True for all the continuous ones.
+        interactions: Pairs of covariates to multiply, or True for all pairs.
+        scores: Scores to use in place of a fit: a column name, a Series or an array.
+        cut_points: Scores at which a new subclass begins, in place of ``n_subclasses``.
+        missing: ``"error"``; ``"complete"`` for complete cases; ``"pattern"`` for a model to each
+            pattern of missing covariates; ``"category"`` to treat missing as a level, which for
+            a number means an indicator beside a constant filling.
+        trim: Leave out rows with scores outside [trim, 1 - trim], then fit again.
+
+    Example:
+        >>> sub = hb.subclassify(study, "treated", ["age", "smoker"])
+        >>> sub.subclass.value_counts().size
+        5
+        >>> bool(sub.balance()["smd_after"].abs().max() < 0.1)
+        True
+    """
+    missing = missing_rule(missing)
+    study = load_study(data, treatment, covariates, treated=treated, missing=missing, scores=scores)
+    plan = Plan(requested_terms(study, squares, interactions), missing, n_subclasses, cut_points)
+    study = trimmed(study, trim, lambda rows: fit_scores(rows, plan.terms, missing).values)
+    return carry_out(plan, study)

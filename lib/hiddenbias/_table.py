@@ -1,0 +1,117 @@
+"""The table of subclass results that links the 1984 paper to the 1983 paper."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hiddenbias._errors import InputError, listing
+from hiddenbias._input import arguments
+from hiddenbias._result import ESTIMANDS, Effect, html_table
+from hiddenbias._types import Array
+
+
+def subclass_weights(n_treated: Array, n_control: Array, estimand: str) -> Array:
+    whole_population = arguments.choice("estimand", estimand, ESTIMANDS) == "ate"
+    sizes = n_treated + n_control if whole_population else n_treated
+    return np.asarray(sizes / sizes.sum())
+
+
+def direct_adjustment(
+    weights: Array, means: tuple[Array, Array], errors: tuple[Array, Array]
+) -> dict[str, Any]:
+    """The fields of an Effect, from each arm's subclass means and standard errors."""
+    treated, control = (float(weights @ mean) for mean in means)
+    se_treated, se_control = (float(np.linalg.norm(weights * error)) for error in errors)
+    return {
+        "treated": treated,
+        "control": control,
+        "estimate": treated - control,
+        "se": float(np.hypot(se_treated, se_control)),
+        "se_treated": se_treated,
+        "se_control": se_control,
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SubclassTable:
+    """Counts and outcome proportions, by subclass and arm.
+
+    Args:
+        n_treated, n_control: The number of rows in each subclass.
+        p_treated, p_control: The proportion with the outcome in each subclass.
+        se_treated, se_control: Standard errors of the proportions; binomial if omitted.
+        treated_label: What to call the treated arm in results.
+
+    Example:
+        >>> table = hb.SubclassTable([10, 30], [30, 10], [0.6, 0.8], [0.3, 0.5])
+        >>> round(table.effect().estimate, 2)
+        0.3
+    """
+
+    n_treated: Any
+    n_control: Any
+    p_treated: Any
+    p_control: Any
+    _: KW_ONLY
+    se_treated: Any = None
+    se_control: Any = None
+    treated_label: str = "the table's treated arm"
+
+    def __post_init__(self) -> None:
+        for arm in ("treated", "control"):
+            counts = self._store(f"n_{arm}", getattr(self, f"n_{arm}"), np.inf)
+            if np.any(counts % 1):
+                raise InputError(f"n_{arm} must hold whole numbers; got {listing(counts)}.")
+            if not counts.all():
+                raise InputError(
+                    f"n_{arm} is 0 in subclass {listing(np.flatnonzero(counts == 0) + 1)}. "
+                    "Every subclass needs both arms; merge it with a neighbour."
+                )
+            share = self._store(f"p_{arm}", getattr(self, f"p_{arm}"), 1)
+            given = getattr(self, f"se_{arm}")
+            self._store(
+                f"se_{arm}", np.sqrt(share * (1 - share) / counts) if given is None else given, 1
+            )
+
+    def _store(self, name: str, value: Any, high: float) -> Array:
+        array = np.atleast_1d(arguments.numbers(name, value, 0, high))
+        array.flags.writeable = False
+        object.__setattr__(self, name, array)
+        if len(array) != len(self.n_treated):
+            raise InputError(
+                f"{name} has {len(array)} values but n_treated has {len(self.n_treated)}. "
+                "Give one for each subclass."
+            )
+        return array
+
+    def _about(self, estimand: str) -> dict[str, Any]:
+        return {
+            "estimand": ESTIMANDS[arguments.choice("estimand", estimand, ESTIMANDS)],
+            "scale": "risk difference",
+            "treated_label": self.treated_label,
+            "n": int(self.n_treated.sum() + self.n_control.sum()),
+        }
+
+    def effect(self, estimand: str = "ate") -> Effect:
+        """Adjust directly, weighting by subclass size (``"ate"``) or by the treated (``"att"``)."""
+        adjusted = direct_adjustment(
+            subclass_weights(self.n_treated, self.n_control, estimand),
+            (self.p_treated, self.p_control),
+            (self.se_treated, self.se_control),
+        )
+        return Effect(method="Direct adjustment", **adjusted, **self._about(estimand))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each subclass."""
+        names = [f"{kind}_{arm}" for kind in ("n", "p", "se") for arm in ("treated", "control")]
+        index = pd.RangeIndex(1, len(self.n_treated) + 1, name="subclass")
+        frame = pd.DataFrame({name: getattr(self, name) for name in names}, index=index)
+        return frame.astype({"n_treated": int, "n_control": int})
+
+    def __repr__(self) -> str:
+        return f"Treated: {self.treated_label}\n{self.to_frame().round(4).to_string()}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.to_frame())

@@ -1,0 +1,84 @@
+"""One look for the chapters' figures, tables and cautions."""
+
+import html
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hiddenbias._errors import AnalysisWarning
+from hiddenbias._result import format_number, html_table
+
+
+@dataclass(frozen=True, repr=False)
+class Shown:
+    markup: str
+    text: str
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def setup() -> None:
+    """Give this notebook's figures the book's style. They stay white, so dark mode can read them."""
+    import matplotlib.pyplot as plt
+
+    from hiddenbias.plots._style import COLOURS
+
+    # The inline backend sets a style of its own when the first figure is made.
+    plt.close(plt.figure())
+    plt.rcParams.update(
+        {
+            "figure.figsize": (6.4, 3.7),
+            "figure.dpi": 140,
+            "figure.facecolor": "white",
+            "figure.constrained_layout.use": True,
+            "font.size": 11,
+            "axes.titlesize": 11,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.prop_cycle": plt.cycler(color=COLOURS),
+            "legend.frameon": False,
+        }
+    )
+
+
+def table(frame: pd.DataFrame, digits: int | Mapping[str, int] = 3) -> Shown:
+    """A table with fixed decimals: one number for all columns, or a number for each heading."""
+
+    def cell(value: Any, places: int) -> str:
+        if isinstance(value, float) and value == value:
+            return f"{round(value, places) + 0:,.{places}f}"
+        return format_number(value)
+
+    text = frame.astype(object)
+    for at, name in enumerate(frame.columns):
+        places = digits if isinstance(digits, int) else digits.get(name, 3)
+        text.iloc[:, at] = [cell(value, places) for value in text.iloc[:, at]]
+    return Shown(html_table(text), text.to_string())
+
+
+@contextmanager
+def notes(show: bool = True) -> Iterator[None]:
+    """Show the library's cautions as notes on the page, or hide those that a result will show."""
+    from IPython.display import display
+
+    with warnings.catch_warnings():
+        usual, said = warnings.showwarning, set()
+
+        def on_page(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if category is not AnalysisWarning:
+                usual(message, category, *where)
+            elif show and (text := f"Note: {message}") not in said:
+                said.add(text)
+                display(Shown(f'<p class="hb-note mathjax_ignore">{html.escape(text)}</p>', text))
+
+        warnings.simplefilter("always", AnalysisWarning)
+        warnings.showwarning = on_page  # type: ignore[assignment]
+        yield

@@ -1,0 +1,59 @@
+"""Sliders for a static page. The library computes every position; the script only looks it up."""
+
+import json
+from importlib.resources import files
+from string import Template
+
+import numpy as np
+import pandas as pd
+
+import hiddenbias as hb
+from hiddenbias.book._display import Shown
+
+TAUS = np.arange(13) / 20
+_ODDS_RATIOS = [1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32]
+
+
+def _explorer(
+    name: str,
+    what: str,
+    sliders: dict[str, tuple[str, float]],
+    grid: pd.DataFrame,
+    results: list[str],
+) -> Shown:
+    """``results`` names the ends of the estimate, then the ends of its interval."""
+    axes = [grid[column].unique().tolist() for column in sliders]
+    controls = "".join(
+        f'<label style="display:block">{label}: <b>{start:g}</b><br><input type="range" '
+        f'name="{column}" min="0" max="{len(axis) - 1}" value="{axis.index(start)}" '
+        'style="width:100%"></label>'
+        for (column, (label, start)), axis in zip(sliders.items(), axes, strict=True)
+    )
+    values = grid[results].astype(float).round(6)
+    rows = [None if np.isnan(row).any() else row.tolist() for row in values.to_numpy()]
+    span = [min(values.min(axis=None), 0), max(values.max(axis=None), 0)]
+    data = json.dumps(
+        {"what": what, "axes": axes, "rows": rows, "span": span}, separators=(",", ":")
+    )
+    page = Template(files("hiddenbias.book").joinpath("_explorer.html").read_text(encoding="utf-8"))
+    return Shown(page.substitute(name=name, controls=controls, data=data), f"[Sliders: {what}]")
+
+
+def confounder_explorer(table: hb.SubclassTable) -> Shown:
+    """Sliders for the 1983 method's prevalence and odds ratios."""
+    grid = hb.confounder_grid(table, np.arange(1, 10) / 10, _ODDS_RATIOS, _ODDS_RATIOS)
+    sliders = {
+        "prevalence": ("Prevalence of u", 0.5),
+        "or_treatment": ("Odds ratio of treatment", 3.0),
+        "or_treated": ("Odds ratio of the outcome", 3.0),
+    }
+    results = ["estimate", "estimate", "lower", "upper"]
+    return _explorer("confounder-explorer", "Risk difference", sliders, grid, results)
+
+
+def bounds_explorer(fit: hb.IPWResult) -> Shown:
+    """Sliders for τ and ρ, under the probit model."""
+    grid = fit.grid(TAUS, np.arange(31) / 50)
+    sliders = {"tau": ("τ, the link to treatment", 0.3), "rho": ("ρ, the link to the outcome", 0.1)}
+    results = ["lower", "upper", "lower_limit", "upper_limit"]
+    return _explorer("bounds-explorer", "Bounds", sliders, grid, results)

@@ -1,0 +1,91 @@
+"""The HTML of the pages that a build writes about itself."""
+
+import hashlib
+import html
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from hiddenbias._result import html_table
+from hiddenbias.book import _lindner, catheterisation
+from hiddenbias.book._ledger import PAPERS, format_computed, totals
+
+_PACKAGES = (
+    *("hiddenbias", "numpy", "scipy", "pandas", "statsmodels", "matplotlib", "numba", "nutpie"),
+    *("arviz-stats", "joblib", "SurvSet", "jupyter-book", "myst-nb", "sphinx"),
+)
+
+
+def _rows(ledger: pd.DataFrame, *columns: str) -> str:
+    computed = list(map(format_computed, ledger["computed"], ledger["printed"]))
+    frame = ledger.assign(computed=computed).set_index("item").rename_axis(None)
+    return html_table(frame[["printed", "computed", *columns]].rename(columns=str.capitalize))
+
+
+def _gap(printed: str, computed: float) -> str:
+    number = pd.to_numeric(printed, errors="coerce")
+    return "–" if pd.isna(number) else f"{computed - number:+.2g}"
+
+
+def scoreboard(ledger: pd.DataFrame, book: Path) -> str:
+    parts = [html_table(totals(ledger))]
+    for paper, rows in ledger.groupby("paper", sort=False):
+        parts.append(
+            f"<details><summary>{PAPERS[paper]}: all {len(rows)} rows</summary>{_rows(rows, 'status')}</details>"
+        )
+    return "".join(parts)
+
+
+def discrepancies(ledger: pd.DataFrame, book: Path) -> str:
+    findings = pd.read_csv(book / "data" / "discrepancies.csv", index_col="finding").map(
+        html.escape
+    )
+    if unexplained := set(ledger["finding"]) ^ {"", *findings.index}:
+        raise ValueError(f"The ledger and discrepancies.csv disagree about {sorted(unexplained)}.")
+    parts = []
+    for paper, its_rows in ledger[ledger["finding"] != ""].groupby("paper", sort=False):
+        parts.append(f"<h2>{PAPERS[paper]}</h2>")
+        for name, rows in its_rows.groupby("finding", sort=False):
+            finding, page = findings.loc[name], Path(rows["chapter"].iloc[0]).name
+            rows = rows.assign(gap=list(map(_gap, rows["printed"], rows["computed"])))
+            parts.append(
+                f"<h3>{finding['title']}</h3><p>{finding['explanation']}</p>"
+                f"{_rows(rows, *['gap'] * bool((rows['gap'] != '–').any()))}"
+                f"<p><strong>Does it change a conclusion?</strong> {finding['consequence']} "
+                f'<a href="{page}.html">See the chapter.</a></p>'
+            )
+    return "".join(parts)
+
+
+def versions(ledger: pd.DataFrame, book: Path) -> str:
+    found = {"Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return html_table(pd.Series(found, name="Version").to_frame())
+
+
+def seeds(ledger: pd.DataFrame, book: Path) -> str:
+    found = {}
+    for path in sorted((book / "chapters").glob("*.md")):
+        text = path.read_text(encoding="utf-8")
+        if (seed := re.search(r"^SEED = (\d+)", text, re.MULTILINE)) and (
+            title := re.search(r"^# (.+)", text, re.MULTILINE)
+        ):
+            found[title[1]] = seed[1]
+    return html_table(pd.Series(found, name="Seed").to_frame())
+
+
+def checksums(ledger: pd.DataFrame, book: Path) -> str:
+    files = sorted(path for path in (book / "data").iterdir() if path.suffix in (".csv", ".json"))
+    sums = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    sums["Catheterisation study (content)"] = catheterisation.CHECKSUM
+    sums[_lindner.NAME] = (
+        _lindner.CHECKSUM if _lindner.locate() else "absent; the stored summary was used"
+    )
+    return (
+        f'<div class="hb-checksums">{html_table(pd.Series(sums, name="SHA-256").to_frame())}</div>'
+    )
+
+
+PARTS = {part.__name__: part for part in (scoreboard, discrepancies, versions, seeds, checksums)}

@@ -1,0 +1,41 @@
+"""Where the book's chapters and data are."""
+
+import os
+import shutil
+from pathlib import Path
+
+from hiddenbias._errors import InputError, listing
+
+BOOK_VARIABLE = "HIDDENBIAS_BOOK"
+PARTS = ("_config.yml", "_toc.yml", "references.bib", "_static", "chapters", "data")
+
+
+def shipped_sources() -> Path:
+    """The copy inside an installed wheel or, in a checkout, the checkout itself."""
+    packaged = Path(__file__).parent / "_shipped"
+    return packaged if packaged.is_dir() else Path(__file__).parents[3]
+
+
+def data_file(name: str) -> Path:
+    """A file in the ``data`` folder of the book being built, or else of the shipped one."""
+    return Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()) / "data" / name
+
+
+def copy_to(folder: Path) -> None:
+    """Write the book's sources into ``folder``, unless any would replace a file already there."""
+    root = shipped_sources()
+    found = (path for part in PARTS for path in (root / part, *(root / part).rglob("*")))
+    names = [
+        path.relative_to(root)
+        for path in found
+        if path.is_file()
+        and path.suffix not in (".ipynb", ".pyc")
+        and ".ipynb_checkpoints" not in path.parts
+    ]
+    taken = [str(name) for name in names if os.path.lexists(folder / name)]
+    taken += [part for part in PARTS if (root / part).is_dir() and (folder / part).is_file()]
+    if taken:
+        raise InputError(f"{folder} already holds {listing(taken, 3)}. Nothing was written.")
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(root / name, folder / name)

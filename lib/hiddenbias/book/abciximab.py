@@ -1,0 +1,162 @@
+"""The abciximab study of Shen et al. (section 3.2): the patients, or a summary of them."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import hiddenbias as hb
+from hiddenbias._files import write_whole
+from hiddenbias._ipw.moments import NO_ERROR, Moments, Strength, Target
+from hiddenbias._ipw.result import estimate_from, strength_of
+from hiddenbias.book import _lindner
+from hiddenbias.book._explorers import TAUS
+from hiddenbias.book._ledger import LedgerError
+from hiddenbias.book._sources import data_file
+
+TREATMENT, OUTCOME, OMITTED = "Abciximab", "Scaled log cost", "Number of vessels"
+COVARIATES = ["Stent", "Recent heart attack", "Diabetes", "Ejection fraction"]
+BOOTSTRAP_SEED = 2011
+_SUMMARY = "abciximab_summary.json"
+_PAPER_LAMBDAS = (0.0063, 0.0245, 0.0526, 0.0881)
+
+
+def _patients() -> pd.DataFrame | None:
+    if (path := _lindner.locate()) is None:
+        return None
+    raw = hb.read_table(path).astype(float)
+    names = ["abcix", "stent", "acutemi", "diabetic", "ejecfrac", "ves1proc"]
+    patients = raw[names].set_axis([TREATMENT, *COVARIATES, OMITTED], axis=1).astype(int)
+    patients[OUTCOME] = np.log(raw["cardbill"]) / np.log(raw["cardbill"].max())
+    return patients
+
+
+def _key(strength: Strength) -> str:
+    return f"{strength.model} {strength.treated:.9f}" if strength.treated else "none"
+
+
+def _summarise(patients: pd.DataFrame) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hb.AnalysisWarning)  # The chapter takes each one up.
+        four, five, five_normalised = (
+            hb.ipw(patients, TREATMENT, OUTCOME, COVARIATES + extra, normalise=normalise)
+            for extra, normalise in (([], False), ([OMITTED], False), ([OMITTED], True))
+        )
+        known_scores = hb.ipw(patients, TREATMENT, OUTCOME, scores=four.score)
+        resampled = four.bootstrap(0.3, 0.11, rng=BOOTSTRAP_SEED, progress=False)
+    control, treated = (rows[OUTCOME] for _, rows in patients.groupby(TREATMENT))
+    base, errors = four._source.moments(NO_ERROR), {}
+    for model in ("probit", "unspecified"):
+        for strength in (strength_of(tau, None, model) for tau in TAUS):
+            mean, covariance = four._source.moments(strength)
+            errors[_key(strength)] = np.column_stack([mean[9:], covariance[9:]]).tolist()
+    benchmarks = five.benchmarks()
+    benchmarks["normalised_without"] = five_normalised.benchmarks()["estimate_without"]
+    return {
+        "patients": {"all": len(patients), "treated": len(treated), "control": len(control)},
+        "means": {"treated": treated.mean(), "control": control.mean()},
+        "t_test_p": stats.ttest_ind(treated, control).pvalue,
+        "correlation_p": {
+            name: [
+                stats.pearsonr(patients[name], patients[other]).pvalue
+                for other in (TREATMENT, OUTCOME)
+            ]
+            for name in (*COVARIATES, OMITTED)
+        },
+        "with_vessels": {
+            name: {"estimate": fit.estimate, "se": fit.se, "p_value": fit.p_value}
+            for name, fit in (("unnormalised", five), ("normalised", five_normalised))
+        },
+        "coefficients": five.coefficients.to_dict("index"),
+        "benchmarks": benchmarks.to_dict("index"),
+        "compatible": {
+            name: {str(lam): fit.compatible_region(lam) for lam in _PAPER_LAMBDAS}
+            for name, fit in (("four", four), ("five", five))
+        },
+        "se_if_scores_known": known_scores.se,
+        "bootstrap_limit": resampled.confidence_interval(0.9, "lower")[0],
+        "moments": np.column_stack([base.mean[:9], base.covariance[:9, :9]]).tolist(),
+        "score_error_moments": errors,
+    }
+
+
+def _leaves(node: Any, path: str = "") -> dict[str, float]:
+    if not isinstance(node, dict | list | tuple):
+        return {path: node}
+    children = node.items() if isinstance(node, dict) else enumerate(node)
+    return {
+        name: leaf
+        for key, child in children
+        for name, leaf in _leaves(child, f"{path}/{key}").items()
+    }
+
+
+@dataclass(frozen=True)
+class _StoredMoments:
+    summary: dict[str, Any]
+
+    def moments(self, strength: Strength) -> Moments:
+        if _key(strength) not in self.summary["score_error_moments"]:
+            raise hb.InputError(
+                "The stored summary has tau from 0 to 0.6 in steps of 0.05. For other values, get "
+                "the patients with: hiddenbias fetch"
+            )
+        table = np.zeros((11, 12))
+        table[:9, :10] = self.summary["moments"]
+        table[9:] = self.summary["score_error_moments"][_key(strength)]
+        table[:9, 10:] = table[9:, 1:10].T
+        return Moments(table[:, 0], table[:, 1:])
+
+
+@dataclass(frozen=True)
+class Study:
+    """``patients`` is None when the file is absent, and ``summary`` is then the stored one."""
+
+    patients: pd.DataFrame | None
+    summary: dict[str, Any]
+
+    def stored_fit(self, normalise: bool = False) -> hb.IPWResult:
+        """The paper's four-covariate fit, rebuilt from the summary's moments."""
+        return estimate_from(
+            _StoredMoments(self.summary),
+            Target("ate", normalise, binary=False, low=0, high=1),
+            method=f"Inverse probability weighting of {OUTCOME}, from the stored summary",
+            estimand="average treatment effect",
+            scale="difference in means, range 0 to 1",
+            treated_label=f"{TREATMENT} = 1",
+            n=self.summary["patients"]["all"],
+            score=None,
+        )
+
+
+def load() -> Study:
+    """The study. With the patient file, everything is recomputed and the stored copy checked."""
+    stored = json.loads(data_file(_SUMMARY).read_text(encoding="utf-8"))
+    if (patients := _patients()) is None:
+        return Study(None, stored)
+    fresh = _summarise(patients)
+    old, new = _leaves(stored), _leaves(fresh)
+    for name in new | old:
+        # Ten digits are stored; the allowance is for the fit's convergence on other machines.
+        if not np.isclose(old.get(name, np.nan), new.get(name, np.nan), rtol=1e-6, atol=1e-14):
+            raise LedgerError(
+                f"{_SUMMARY} disagrees with the patients at {name}: stored {old.get(name)}, "
+                f"computed {new.get(name)}. To regenerate it, run: hiddenbias summarise"
+            )
+    return Study(patients, fresh)
+
+
+def write_summary(book: Path) -> Path:
+    """Regenerate the stored summary in a book's ``data`` folder."""
+    if (patients := _patients()) is None:
+        raise hb.InputError("The patient file is not on this machine. Run: hiddenbias fetch")
+    rounded = json.loads(
+        json.dumps(_summarise(patients)), parse_float=lambda text: float(f"{float(text):.10g}")
+    )
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in rounded.items())
+    return write_whole(book / "data" / _SUMMARY, f"{{\n{lines}\n}}\n")

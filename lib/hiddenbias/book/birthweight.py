@@ -1,0 +1,66 @@
+"""A simulated stand-in for the private birthweight data of McCandless et al.
+
+The sample sizes and the outcome's odds ratios are the paper's (Tables 1 and 2). The
+distribution of the confounders, their effect on exposure and the survey design are invented.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+EXPOSURE, OUTCOME, WEIGHT = "High exposure", "Low birthweight", "Survey weight"
+MEASURED = ["Mother's age", "Male baby"]
+TRUE_ODDS_RATIO = 2.03
+_AGE_ODDS_RATIOS = {
+    "25-29": 1.0,
+    "under 20": 0.32,
+    "20-24": 1.76,
+    "30-34": 0.61,
+    "35 or more": 0.87,
+}
+# Each confounder's odds ratio for the outcome, and its log odds ratio for exposure.
+_EFFECTS = {
+    "Lone parent": (1.20, 0.2),
+    "Live children": (0.86, 0.0),
+    "Smoking": (4.08, 0.3),
+    "Non-white": (3.88, 0.7),
+    "Alcohol": (1.77, 0.1),
+    "Body mass index": (0.75, -0.05),
+    "Income": (0.44, -0.1),
+    "Diploma": (1.07, -0.1),
+}
+UNMEASURED = list(_EFFECTS)
+
+
+def _births(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    hardship = rng.normal(size=n)
+    draws = (
+        rng.binomial(1, expit(hardship - 2)),
+        rng.poisson(np.exp(0.2 * hardship)),
+        rng.binomial(1, expit(0.8 * hardship - 1.1)),
+        rng.binomial(1, expit(0.5 * hardship - 2)),
+        rng.binomial(1, 0.3, n),
+        rng.normal(size=n),
+        1 + np.digitize(rng.normal(-hardship), [-0.61, 0.61]),
+        rng.binomial(1, expit(0.4 - hardship)),
+    )
+    data = pd.DataFrame(dict(zip(UNMEASURED, draws, strict=True)))
+    odds_ratios, exposure_effects = np.transpose(list(_EFFECTS.values()))
+    centred = (data - data.mean()).to_numpy()
+    bands = list(_AGE_ODDS_RATIOS)
+    age, male = rng.choice(5, n, p=[0.28, 0.09, 0.19, 0.29, 0.15]), rng.binomial(1, 0.51, n)
+    exposed = rng.binomial(1, expit(centred @ exposure_effects - 0.3))
+    measured_odds = np.array(list(_AGE_ODDS_RATIOS.values()))[age] * 0.84**male
+    log_odds = np.log(TRUE_ODDS_RATIO**exposed * measured_odds) + centred @ np.log(odds_ratios)
+    data[MEASURED[0]], data[MEASURED[1]] = pd.Categorical.from_codes(age, bands), male
+    data[EXPOSURE], data[OUTCOME] = exposed, rng.binomial(1, expit(log_odds - 4.8))
+    return data
+
+
+def stand_in(n: int = 7945, m: int = 1115, seed: int = 2008) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Simulated primary and validation samples. The latter oversamples as the survey did."""
+    rng = np.random.default_rng(seed)
+    primary, pool = _births(n, rng), _births(50 * m, rng)
+    chance = 1 + pool["Non-white"] + (pool["Income"] == 1)
+    validation = pool.assign(**{WEIGHT: 1 / chance}).sample(m, weights=chance, random_state=rng)
+    return primary.drop(columns=UNMEASURED), validation.reset_index(drop=True)

@@ -1,0 +1,160 @@
+"""The simulation of McCandless et al. (section 5), with a runner that can be interrupted."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+import hiddenbias as hb
+from hiddenbias._files import write_whole
+from hiddenbias._input import arguments
+
+SIZES = (100, 250, 500, 1000)
+SEED = 2008
+MEASURED = ["c1", "c2", "c3", "c4"]
+UNMEASURED = ["u1", "u2", "u3", "u4"]
+R_HAT_LIMIT = 1.05
+_LEVEL = 0.8
+
+
+def population(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Simulated subjects of section 5.1. The exposure ``x`` has no effect on the outcome ``y``."""
+    data = pd.DataFrame(rng.normal(size=(n, 8)), columns=MEASURED + UNMEASURED)
+    chance = expit(0.1 + 0.1 * data[MEASURED].sum(axis=1) + 0.2 * data[UNMEASURED].sum(axis=1))
+    return data.assign(x=rng.binomial(1, chance), y=rng.binomial(1, chance))
+
+
+def _fit(
+    samples: tuple[pd.DataFrame, ...], method: str, rng: np.random.Generator
+) -> dict[str, Any]:
+    # Short chains suffice for most data sets. The rest get a second try, six times as long.
+    for draws, target_accept in ((400, 0.8), (2400, 0.95)):
+        options: dict[str, Any] = {
+            "chains": 2,
+            "draws": draws,
+            "warmup": draws * 3 // 8,
+            "target_accept": target_accept,
+            "progress": False,
+        }
+        primary, validation = samples
+        fit = hb.external_adjustment(
+            primary, validation, "x", "y", MEASURED, UNMEASURED, method, rng=rng, **options
+        )
+        settled = not isinstance(fit, hb.BayesResult) or (
+            fit.r_hat <= R_HAT_LIMIT and fit.ess >= 100 and fit.divergences < 0.02 * draws
+        )
+        if settled:
+            break
+    lower, upper = fit.confidence_interval(_LEVEL)
+    status = "not converged" if not settled else "ok" if draws == 400 else "run longer"
+    return {"estimate": fit.estimate, "lower": lower, "upper": upper, "status": status}
+
+
+def _replicate(seed: int, m: int, replicate: int, n: int) -> list[dict[str, Any]]:
+    rng = np.random.default_rng([seed, m, replicate])
+    samples, rows = (population(n, rng), population(m, rng)), []
+    # One thread, because the last digit of a sum can depend on how it was shared out.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", hb.AnalysisWarning)  # The status records the same facts.
+        for method in ("naive", "freq", "bayes"):
+            try:
+                result = _fit(samples, method, rng)
+            except hb.InputError:
+                result = {"estimate": np.nan, "lower": np.nan, "upper": np.nan, "status": "failed"}
+            rows.append({"m": m, "replicate": replicate, "method": method.upper(), **result})
+    return rows
+
+
+def _fingerprint(*settings: int) -> str:
+    """Changes with the settings, the code behind a fit, or the numerical libraries."""
+    package = Path(hb.__file__).parent
+    sources = [
+        Path(__file__),
+        *package.glob("_*.py"),
+        *package.glob("_input/*.py"),
+        *package.glob("_external/*.py"),
+    ]
+    libraries = [
+        version(name) for name in ("numpy", "scipy", "pandas", "numba", "nutpie", "arviz-stats")
+    ]
+    digest = hashlib.sha256(repr((settings, libraries)).encode())
+    for source in sorted(sources):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def run(
+    replicates: int,
+    sizes: Sequence[int] = SIZES,
+    *,
+    n: int = 1000,
+    seed: int = SEED,
+    n_jobs: int = -1,
+    checkpoints: Path | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Fit the three methods to each replicate; one row for each fit, failures included.
+
+    Each replicate has its own seed, so the results do not depend on ``n_jobs`` or on joblib's
+    backend. With a ``checkpoints`` folder, finished replicates are saved there and reused by a
+    later run of the same code and settings.
+    """
+    count, seed = arguments.whole("replicates", replicates), arguments.whole("seed", seed, 0)
+    wanted = [(m, replicate) for replicate in range(count) for m in sizes]
+    done: dict[tuple[int, int], list[dict[str, Any]]] = {}
+    folder = None if checkpoints is None else Path(checkpoints) / _fingerprint(seed, n)
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        saved = (json.loads(file.read_text()) for file in folder.glob("*.json"))
+        done = {(rows[0]["m"], rows[0]["replicate"]): rows for rows in saved}
+    left = [key for key in wanted if key not in done]
+    results = Parallel(n_jobs, return_as="generator")(
+        delayed(_replicate)(seed, *key, n) for key in left
+    )
+    bar = tqdm(
+        results, "Replicates", len(wanted), initial=len(wanted) - len(left), disable=not progress
+    )
+    for rows, key in zip(bar, left, strict=True):
+        done[key] = rows
+        if folder is not None:
+            write_whole(folder / f"{key[0]}-{key[1]}.json", json.dumps(rows))
+    return pd.DataFrame([row for key in sorted(wanted) for row in done[key]])
+
+
+def summarise(fits: pd.DataFrame) -> pd.DataFrame:
+    """Figure 4's four measures, each with its Monte Carlo standard error, by method and m.
+
+    A failed fit counts as an interval that missed. One that did not converge counts as it stands.
+    ``gain`` is the coverage minus FREQ's on the same data sets.
+    """
+    fits = fits.assign(covered=((fits["lower"] <= 0) & (fits["upper"] >= 0)).astype(float))
+    freq = fits[fits["method"] == "FREQ"].set_index(["m", "replicate"])["covered"]
+    rows = {}
+    for key, cell in fits.groupby(["method", "m"]):
+        estimates = cell["estimate"].dropna()
+        measures = {
+            "bias": estimates,
+            "variance": (estimates - estimates.mean()) ** 2
+            * len(estimates)
+            / max(len(estimates) - 1, 1),
+            "coverage": cell["covered"],
+            "length": (cell["upper"] - cell["lower"]).dropna(),
+            "gain": (cell.set_index(["m", "replicate"])["covered"] - freq).dropna(),
+        }
+        row = {"replicates": len(cell)}
+        for status in ("run longer", "not converged", "failed"):
+            row[status.replace(" ", "_")] = int((cell["status"] == status).sum())
+        for name, values in measures.items():
+            row |= {name: values.mean(), f"{name}_se": values.sem()}
+        rows[key] = row
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["method", "m"])

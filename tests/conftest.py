@@ -1,0 +1,25 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from hiddenbias.book import catheterisation
+
+
+@pytest.fixture(scope="session")
+def rhc():
+    return catheterisation.load()
+
+
+@pytest.fixture
+def study():
+    """A simulated study, with a binary outcome y and a continuous one, cost."""
+    rng = np.random.default_rng(0)
+    n = 900
+    age, u = rng.normal(size=(2, n))
+    smoker, site = rng.binomial(1, 0.4, n), rng.choice(["a", "b", "c"], n)
+    z = rng.binomial(1, expit(0.6 * age + 0.5 * smoker - 0.4 * (site == "b") + 0.6 * u - 0.2))
+    y = rng.binomial(1, expit(0.8 * z + 0.5 * age + 0.4 * smoker + 0.6 * u - 0.6))
+    cost = expit(0.5 * z + 0.4 * age + 0.5 * rng.normal(size=n))
+    columns = {"z": z, "y": y, "cost": cost, "age": age, "smoker": smoker, "site": site, "u": u}
+    return pd.DataFrame(columns)
