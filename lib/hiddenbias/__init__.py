@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
 from hiddenbias._confounder.search import (
@@ -28,6 +28,9 @@ from hiddenbias._subclass.loglinear import LogLinear, Subpopulations, loglinear
 from hiddenbias._subclass.selection import ModelSequence, select_model
 from hiddenbias._subclass.subclassification import Subclassification, subclassify
 from hiddenbias._table import SubclassTable
+
+if TYPE_CHECKING:
+    from hiddenbias import plots as plots
 
 __version__ = version("hiddenbias")
 __all__ = [

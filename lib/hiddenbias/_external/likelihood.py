@@ -15,7 +15,7 @@ from hiddenbias._types import Array
 
 # Sums may be reordered, which lets loops vectorise, but NaN must still reach the sampler.
 _OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_compiled = numba.njit(fastmath={"reassoc", "contract", "arcp", "nsz"}, **_OPTIONS)
+_compiled = numba.njit(nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, **_OPTIONS)
 _BLOCK = 256
 _LANES = 32
 

@@ -54,13 +54,15 @@ def nuts(
         ["state"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=size + extra),
     )
+    # Threads pay only when a gradient takes long enough to outweigh passing the interpreter lock.
+    heavy = len(problem.primary.y) * (problem.bins or len(problem.weight)) > 40_000
     with run.bar() as bar:
         trace = nutpie.sample(
             model,
             draws=run.draws,
             tune=run.warmup,
             chains=run.chains,
-            cores=1,
+            cores=None if heavy else 1,
             seed=int(run.rng.integers(2**32)),
             target_accept=run.target_accept,
             save_warmup=False,

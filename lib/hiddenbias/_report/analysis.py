@@ -1,9 +1,10 @@
 """Run every analysis that applies to a study."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from hiddenbias._report import sections
 from hiddenbias._report.document import Report, Section
 from hiddenbias._types import Names, Seed
 
-Table = pd.DataFrame | str | PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | PathLike[str]
 _CAVEAT = (
     "These estimates are causal only if no confounder was missed; sensitivity analysis says how "
     "strong one would have to be, not whether one exists."
@@ -78,7 +79,8 @@ def analyse(
             raise hb.InputError(f"Outcome {outcome!r} has the same value in every row.")
         if not binary and len(np.unique(values)) == 2:
             warn(
-                f"Outcome {outcome!r} has two values but was taken as continuous. If it is binary, name the one that counts as 1 with positive=."
+                f"Outcome {outcome!r} has two values but was taken as continuous. If it "
+                "is binary, name the one that counts as 1 with positive=."
             )
         caveat = ""
         if outcome_range is None and not binary:
@@ -118,10 +120,22 @@ def analyse(
                 for name in extra
                 if name not in table and name != getattr(weights, "name", str(weights))
             ]
-            options = {"weights": weights, "missing": missing, "rng": rng, **labels}
-            results |= (
-                fits := _external((complete, extra, treatment, outcome, names, hidden), options)
+            adjust = partial(
+                hb.external_adjustment,
+                complete,
+                extra,
+                treatment,
+                outcome,
+                names,
+                hidden,
+                weights=weights,
+                missing=missing,
+                rng=rng,
+                residualise=True,
+                progress=False,
+                **labels,
             )
+            results |= (fits := _each_method(adjust))
             parts["external"] = sections.external(fits, hidden)
     notes = _notes(caught)
     paragraph = " ".join([*filter(None, (part.sentence for part in parts.values())), _CAVEAT])
@@ -132,10 +146,7 @@ def analyse(
     )
 
 
-def _external(given: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
-    def fit(method: str) -> Any:
-        return hb.external_adjustment(*given, method, residualise=True, progress=False, **options)  # type: ignore[call-arg]
-
+def _each_method(fit: Callable[[str], Any]) -> dict[str, Any]:
     naive, bayes = fit("naive"), fit("bayes")
     try:
         return {"NAIVE": naive, "FREQ": fit("freq"), "BAYES": bayes}

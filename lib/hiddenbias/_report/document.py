@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -41,7 +41,7 @@ class Picture:
         return cls(buffer.getvalue(), caption)
 
 
-Block = str | pd.DataFrame | Picture
+Block: TypeAlias = str | pd.DataFrame | Picture
 
 
 def _block_html(block: Block) -> str:

@@ -41,9 +41,15 @@ def study(
     sub: hb.Subclassification, given: int, outcome: str, covariates: list[Hashable]
 ) -> Section:
     treated = int(sub.arm.sum())
-    sentence = f"We compared {treated:,} treated subjects ({sub.treated_label}) with {sub.n - treated:,} controls"
+    sentence = (
+        f"We compared {treated:,} treated subjects ({sub.treated_label}) with "
+        f"{sub.n - treated:,} controls"
+    )
     if given > sub.n:
-        sentence += f", after excluding {given - sub.n:,} of {given:,} for missing data or extreme propensity scores"
+        sentence += (
+            f", after excluding {given - sub.n:,} of {given:,} for missing data or extreme "
+            "propensity scores"
+        )
     names = ", ".join(map(str, covariates))
     return Section(
         "The study",
@@ -57,10 +63,14 @@ def balance(sub: hb.Subclassification) -> Section:
     after = table["smd_after"].abs()
     sentence = (
         f"In {sub.n_subclasses} subclasses of the propensity score, the largest absolute "
-        f"standardised difference was {after.max():.2f}, against {table['smd_before'].abs().max():.2f} before"
+        f"standardised difference was {after.max():.2f}, against "
+        f"{table['smd_before'].abs().max():.2f} before"
     )
     if (after > 0.1).any():
-        sentence += f"; {listing(after.index[after > 0.1])} stayed above 0.1, so some measured confounding may remain"
+        sentence += (
+            f"; {listing(after.index[after > 0.1])} stayed above 0.1, so some measured "
+            "confounding may remain"
+        )
     headings = {
         "mean_treated": "Mean, treated",
         "mean_control": "Mean, control",
@@ -141,11 +151,15 @@ def confounder(table: hb.SubclassTable, benchmarks: pd.DataFrame) -> Section:
         blocks.append(benchmarks.set_axis(headings, axis=1))
     sentence = ""
     if limit.value is None:
-        sentence = "No unmeasured binary covariate of prevalence 0.5 with odds ratios below a million brought the interval to zero."
+        sentence = (
+            "No unmeasured binary covariate of prevalence 0.5 with odds ratios below a "
+            "million brought the interval to zero."
+        )
     elif limit.value > 1:
         sentence = (
             "An unmeasured binary covariate of prevalence 0.5 would bring the subclassification "
-            f"interval to zero if it changed the odds of both treatment and the outcome by a factor of {limit.value:.2f}"
+            "interval to zero if it changed the odds of both treatment and the outcome "
+            f"by a factor of {limit.value:.2f}"
             + (f", and the estimate at {point.value:.2f}" if point.value else "")
             + " (Rosenbaum and Rubin 1983)."
         )
@@ -159,10 +173,14 @@ def bounds(fit: hb.IPWResult, caveat: str) -> Section:
         return skipped(BOUNDS, str(error))
     point, limit = (fit.tipping_point(tau=_MODERATE_TAU, level=level) for level in (None, 0.95))
     least, greatest = hb.tau_to_odds_ratios(_MODERATE_TAU).iloc[0, :2]
-    strength = f"an odds ratio of treatment of {least:.1f} to {greatest:.1f} across its interquartile range"
+    strength = (
+        f"an odds ratio of treatment of {least:.1f} to {greatest:.1f} across its "
+        "interquartile range"
+    )
     blocks: list[Block] = [
         f"A hidden confounder with tau {_MODERATE_TAU} has {strength}. Rho is the correlation of "
-        f"the outcome with the error that it puts in the weights. {point.message} {limit.message} {caveat}",
+        f"the outcome with the error that it puts in the weights. {point.message} "
+        f"{limit.message} {caveat}",
         Picture.of(
             lambda ax: hb.plots.bound_contours(fit, benchmarks=benchmarks, ax=ax),
             f"The bound nearer to zero, as the hidden confounder grows stronger. {_BENCHMARKS} "

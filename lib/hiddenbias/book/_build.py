@@ -20,7 +20,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 def _cause(log: list[str]) -> str:
     """The exception that stopped a chapter, or else Sphinx's complaints."""
-    raised = [line for line in log if re.match(r"[\w.]*(Error|Exception)\b", line)]
+    raised = [line for line in log if re.match(r"[\w.]*(Error|Exception): ", line)]
     ours = [line for line in raised if "LedgerError" in line]
     cell = [
         line

@@ -26,7 +26,7 @@ class Shown:
 
 
 def setup() -> None:
-    """Give this notebook's figures the book's style. They stay white, so dark mode can read them."""
+    """Give this notebook's figures the book's style: on white, so that dark mode shows them."""
     import matplotlib.pyplot as plt
 
     from hiddenbias.plots._style import COLOURS

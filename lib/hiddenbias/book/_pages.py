@@ -34,7 +34,8 @@ def scoreboard(ledger: pd.DataFrame, book: Path) -> str:
     parts = [html_table(totals(ledger))]
     for paper, rows in ledger.groupby("paper", sort=False):
         parts.append(
-            f"<details><summary>{PAPERS[paper]}: all {len(rows)} rows</summary>{_rows(rows, 'status')}</details>"
+            f"<details><summary>{PAPERS[paper]}: all {len(rows)} rows</summary>"
+            f"{_rows(rows, 'status')}</details>"
         )
     return "".join(parts)
 

@@ -69,10 +69,10 @@ def load() -> pd.DataFrame:
     return data
 
 
-def merge_rare_diseases(data: pd.DataFrame) -> pd.DataFrame:
-    """The same patients, with diseases that 100 or fewer of them have called "other"."""
+def merge_rare_diseases(data: pd.DataFrame, rare: int = 100) -> pd.DataFrame:
+    """The same patients, with diseases that ``rare`` or fewer of them have called "other"."""
     merged = {}
     for name in ("Primary disease", "Secondary disease"):
         disease = data[name].astype(str)
-        merged[name] = disease.where(disease.map(disease.value_counts()) > 100, "other")
+        merged[name] = disease.where(disease.map(disease.value_counts()) > rare, "other")
     return data.assign(**merged)

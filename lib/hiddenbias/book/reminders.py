@@ -1,4 +1,4 @@
-"""A reconstruction of the CD4 reminder study of Shen et al. (section 3.1), whose data are private."""
+"""A reconstruction of the private CD4 reminder study of Shen et al. (section 3.1)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -24,8 +23,8 @@ def _contours(ax: Axes, x: Array, y: Array, value: pd.Series, limit: pd.Series, 
         for series in (value, limit)
     )
     if value_grid.count() and np.ptp(value_grid) > 1e-12:
-        levels = MaxNLocator(8).tick_values(value_grid.min(), value_grid.max())
-        levels = np.array([level for level in levels if abs(level) > 1e-9 * np.ptp(levels)])
+        ticks = MaxNLocator(8).tick_values(value_grid.min(), value_grid.max())
+        levels = [tick for tick in ticks if abs(tick) > 1e-9 * np.ptp(ticks)]
         lines = ax.contour(x, y, value_grid, levels, colors="0.55", linewidths=0.8, linestyles="-")
         ax.clabel(lines, fmt="%.4g", fontsize="small", colors=GREY)
     handles = []
@@ -35,7 +34,7 @@ def _contours(ax: Axes, x: Array, y: Array, value: pd.Series, limit: pd.Series, 
     ):
         if grid.count() and grid.min() < 0 < grid.max():
             ax.contour(x, y, grid, [0], colors=colour, linewidths=2, linestyles=style)
-            handles.append(Line2D([], [], color=colour, linewidth=2, linestyle=style, label=label))
+            handles.append(ax.plot([], [], style, color=colour, linewidth=2, label=label)[0])
     if handles:
         legend_above(ax, handles)
 

@@ -1,0 +1,40 @@
+title: Hidden Bias
+author: The Hidden Bias authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, "chapters/*.ipynb", "**.ipynb_checkpoints"]
+bibtex_bibfiles: [references.bib]
+execute:
+  execute_notebooks: inline
+  timeout: 1800
+  allow_errors: false
+  stderr_output: error
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx_exercise
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - hiddenbias.book._sphinx
+  config:
+    language: en
+    numfig: false
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    nb_eval_name_regex: ".+"
+    nb_execution_raise_on_error: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    autodoc_preserve_defaults: true
+    napoleon_use_ivar: true
+    python_maximum_signature_line_length: 80
+    html_theme_options:
+      navbar_persistent: []  # Otherwise the search bar appears twice.
+      use_download_button: false  # It would serve the source; each chapter links its notebooks.
+      pygments_light_style: github-light-high-contrast
+      pygments_dark_style: github-dark-high-contrast

@@ -1,0 +1,31 @@
+format: jb-book
+root: chapters/index
+parts:
+  - caption: Measured confounders
+    chapters:
+      - file: chapters/01-primer
+      - file: chapters/02-subclassification
+      - file: chapters/03-catheterisation
+  - caption: How strong would it have to be?
+    chapters:
+      - file: chapters/04-binary-confounder
+      - file: chapters/05-weighting-bounds
+      - file: chapters/06-abciximab
+  - caption: Measuring it elsewhere
+    chapters:
+      - file: chapters/07-validation-data
+      - file: chapters/08-simulation
+      - file: chapters/09-known-answer
+  - caption: In practice
+    chapters:
+      - file: chapters/10-your-own-study
+      - file: chapters/11-which-method
+  - caption: Reference
+    chapters:
+      - file: chapters/scoreboard
+      - file: chapters/discrepancies
+      - file: chapters/glossary
+      - file: chapters/instructors
+      - file: chapters/api
+      - file: chapters/build-record
+      - file: chapters/references

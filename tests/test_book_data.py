@@ -1,0 +1,130 @@
+"""Fetching, verifying and summarising the book's data."""
+
+import hashlib
+import json
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtr
+
+import hiddenbias as hb
+from hiddenbias import book
+from hiddenbias._cli import main
+from hiddenbias.book import _lindner, abciximab, catheterisation
+
+CONTENT = b"made-up patients\n" * 1000
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(CONTENT)))
+        self.end_headers()
+        self.wfile.write(
+            {"/good": CONTENT, "/wrong": CONTENT.upper(), "/cut": CONTENT[:99]}[self.path]
+        )
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.delenv("HIDDENBIAS_DATA", raising=False)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(_lindner.pooch, "os_cache", lambda _: tmp_path)
+    monkeypatch.setattr(_lindner, "CHECKSUM", hashlib.sha256(CONTENT).hexdigest())
+    return tmp_path
+
+
+@pytest.fixture
+def fetch(cache, monkeypatch):
+    def from_loopback(path, port=None):
+        monkeypatch.setattr(
+            _lindner, "URL", f"http://127.0.0.1:{port or server.server_port}/{path}"
+        )
+        return main(["fetch"])
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield from_loopback
+        server.shutdown()
+
+
+def test_fetch_caches_a_good_file(fetch, cache):
+    assert _lindner.locate() is None
+    assert fetch("good") == 0
+    assert _lindner.locate().read_bytes() == CONTENT
+    assert fetch("wrong") == 0
+    (cache / "lindner.rda").write_bytes(b"damaged")
+    with pytest.raises(hb.InputError, match="wrong checksum"):
+        _lindner.locate()
+
+
+@pytest.mark.parametrize(
+    ("path", "message"), [("wrong", "wrong checksum"), ("cut", "Could not download")]
+)
+def test_a_bad_download_leaves_nothing(fetch, cache, capsys, path, message):
+    assert fetch(path) == 1
+    assert message in capsys.readouterr().err
+    assert not list(cache.iterdir())
+
+
+def test_no_server(fetch, capsys):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert fetch("good", deaf.getsockname()[1]) == 1
+    assert "Could not download" in capsys.readouterr().err
+
+
+def test_the_stored_summary_gives_the_published_numbers(cache):
+    study = abciximab.load()
+    fit = study.stored_fit()
+    assert study.patients is None
+    assert (fit.estimate, fit.se) == pytest.approx((0.024439, 0.00598), abs=2e-6)
+    bounds = fit.bounds(0.3, 0.2)
+    assert (bounds.lower, bounds.upper) == pytest.approx((-0.006408, 0.021805), abs=1e-6)
+    with pytest.raises(hb.InputError, match="hiddenbias fetch"):
+        fit.bounds(0.33, 0.2)
+
+
+@pytest.mark.skipif(_lindner.locate() is None, reason="no patient file: run hiddenbias fetch")
+def test_the_patients_agree_with_the_stored_summary():
+    assert len(abciximab.load().patients) == 996
+
+
+def test_a_summary_is_regenerated_and_checked(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    simulated = pd.DataFrame(
+        rng.normal(size=(300, 5)), columns=[*abciximab.COVARIATES, abciximab.OMITTED]
+    )
+    simulated[abciximab.TREATMENT] = rng.binomial(1, ndtr(0.3 * simulated["Stent"]))
+    simulated[abciximab.OUTCOME] = rng.uniform(size=300)
+    monkeypatch.setattr(abciximab, "_patients", lambda: simulated)
+    monkeypatch.setenv("HIDDENBIAS_BOOK", str(tmp_path))
+    (tmp_path / "data").mkdir()
+    assert main(["summarise", str(tmp_path)]) == 0
+    direct = hb.ipw(simulated, abciximab.TREATMENT, abciximab.OUTCOME, abciximab.COVARIATES)
+    grids = [
+        fit.grid([0.1, 0.4], [0.2], "unspecified")
+        for fit in (direct, abciximab.load().stored_fit())
+    ]
+    pd.testing.assert_frame_equal(*grids)
+
+    path = tmp_path / "data/abciximab_summary.json"
+    summary = json.loads(path.read_text())
+    summary["moments"][0][1] *= 1.0001
+    path.write_text(json.dumps(summary))
+    with pytest.raises(book.LedgerError, match="disagrees with the patients at /moments/0/1"):
+        abciximab.load()
+
+
+def test_altered_catheterisation_data_are_refused(monkeypatch):
+    from SurvSet.data import SurvLoader
+
+    altered = SurvLoader().load_dataset("rhc")
+    altered["df"].loc[0, "time"] += 1
+    monkeypatch.setattr(SurvLoader, "load_dataset", lambda *_: altered)
+    with pytest.raises(hb.InputError, match="checksum"):
+        catheterisation.load()

@@ -1,0 +1,189 @@
+"""The built site, in Chromium. Run `make book` first."""
+
+import functools
+import os
+import re
+import shutil
+import threading
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import nbformat
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import sync_playwright
+
+import hiddenbias as hb
+from hiddenbias import book
+from hiddenbias.book import abciximab
+
+ROOT = Path(__file__).parents[1]
+SITE = ROOT / "_build/html"
+PAGES = sorted(path.stem for path in (ROOT / "chapters").glob("*.md"))
+NUMBERED = [name for name in PAGES if name[0].isdigit()]
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+
+
+def require(condition, reason):
+    if not condition:
+        (pytest.fail if os.environ.get("HIDDENBIAS_REQUIRE_SITE") else pytest.skip)(reason)
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def address():
+    require((SITE / "ledger.csv").exists(), "the site is not built: run make book")
+    with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Quiet, directory=SITE)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    require(CHROMIUM, "Chromium is not on the PATH, so the site was not tested in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser, address):
+    """Open a page. Afterwards, no request may have failed or been meant for another host."""
+    context, faults = browser.new_context(), []
+
+    def block(route):
+        faults.append(route.request.url)
+        route.abort()
+
+    def open_page(name, width=1280, scheme="light"):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.emulate_media(color_scheme=scheme, reduced_motion="reduce")
+        page.goto(f"{address}chapters/{name}.html")
+        page.wait_for_function(
+            "[...document.querySelectorAll('.math')].every(m => m.querySelector('mjx-container'))"
+        )
+        return page
+
+    context.route(lambda url: not url.startswith(address), block)
+    context.on("response", lambda response: response.status < 400 or faults.append(response.url))
+    yield open_page
+    context.close()
+    assert not faults
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+@pytest.mark.parametrize("name", PAGES)
+def test_page(visit, name, width, scheme):
+    page = visit(name, width, scheme)
+    page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
+    page.evaluate(
+        "document.querySelectorAll('.toggle-hidden').forEach(d => "
+        "d.classList.remove('toggle-hidden'))"
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator("mjx-merror, .output.stderr, .output.traceback, .problematic").count() == 0
+    outputs = " ".join(page.locator(".cell_output").all_inner_texts())
+    assert not re.search(r"Traceback|Warning|\bnan\b|np\.float|<Axes", outputs)
+    prose = " ".join(page.locator("article p").all_inner_texts())
+    assert not re.search(r"\{eval\}|:::|\\(frac|tau|rho)|np\.float", prose)
+    images = page.eval_on_selector_all(
+        "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
+    )
+    assert all(size > 0 and len(alt.split()) > 4 for size, alt in images)
+    # The theme's script makes wide blocks focusable after a short delay.
+    page.evaluate("window.dispatchEvent(new Event('resize'))")
+    page.wait_for_timeout(400)
+    violations = Axe().run(page, context="article").response["violations"]
+    serious = [v for v in violations if v["impact"] in ("serious", "critical")]
+    assert not [
+        (v["id"], node["html"][:150], node["failureSummary"])
+        for v in serious
+        for node in v["nodes"][:2]
+    ]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_internal_links(visit, address, name):
+    for link in set(visit(name).eval_on_selector_all("a[href]", "all => all.map(a => a.href)")):
+        if link.startswith(address):
+            parts = urlsplit(link)
+            text = (SITE / unquote(parts.path[1:])).read_text(encoding="utf-8")
+            assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in text, link
+
+
+def slide(page, **presses):
+    for name, (key, times) in presses.items():
+        for _ in range(times):
+            page.locator(f".hb-explorer input[name={name}]").press(key)
+    shown = page.locator(".hb-explorer output").inner_text()
+    return [float(number) for number in re.findall(r"-?\d+\.\d+", shown)]
+
+
+def test_the_1983_sliders_show_the_librarys_answer(visit):
+    printed = book.Ledger("rr1984").printed("Table 1")
+    table = hb.SubclassTable(
+        *(
+            [printed[f"{subclass}, {arm}, {what}"] for subclass in range(1, 6)]
+            for what in ("patients", "improvement")
+            for arm in ("surgical", "medical")
+        )
+    )
+    page = visit("04-binary-confounder")
+    shown = slide(
+        page,
+        prevalence=("ArrowLeft", 2),
+        or_treatment=("ArrowRight", 3),
+        or_treated=("ArrowRight", 1),
+    )
+    expected = hb.binary_confounder(table, 0.3, 8, 4, 4)
+    assert shown == pytest.approx([expected.estimate, *expected.confidence_interval()], abs=5.1e-5)
+
+
+def test_the_shen_sliders_show_the_librarys_answer(visit):
+    shown = slide(visit("06-abciximab"), tau=("ArrowRight", 2), rho=("ArrowRight", 6))
+    expected = abciximab.load().stored_fit().bounds(0.4, 0.22)
+    assert shown == pytest.approx(
+        [expected.lower, expected.upper, *expected.confidence_interval()], abs=5.1e-5
+    )
+
+
+def test_a_chapter_fits_the_printed_page(visit):
+    page = visit("04-binary-confounder", width=720)
+    page.emulate_media(media="print")
+    assert not page.locator(".bd-sidebar-primary").is_visible()
+    overflow = page.eval_on_selector_all(
+        "article table, article img", "all => all.map(e => e.getBoundingClientRect().right)"
+    )
+    assert max(overflow) <= 720
+    assert page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("name", NUMBERED)
+def test_downloads_have_outputs_and_no_directives(address, name):
+    source = (ROOT / "chapters" / f"{name}.md").read_text(encoding="utf-8")
+    cells = nbformat.read(SITE / "notebooks" / f"{name}.ipynb", 4).cells
+    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in outputs) == source.count("    alt: ")
+    assert any("<table" in data.get("text/html", "") for data in outputs)
+    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert not re.search(r":::|\{[a-z:]+\}`|\.md\)", prose)
+    if exercises := source.count(":::{exercise}"):
+        student = "\n".join(
+            cell.source
+            for cell in nbformat.read(SITE / "notebooks/student" / f"{name}.ipynb", 4).cells
+        )
+        assert student.count("# Your work") == exercises
+        assert (
+            student.count("answer = None")
+            == student.count("answer =")
+            == source.count("self_check(")
+        )
