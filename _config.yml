@@ -31,7 +31,9 @@ sphinx:
     autodoc_typehints: none
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
-    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     python_maximum_signature_line_length: 80
     html_theme_options:
       navbar_persistent: []  # Otherwise the search bar appears twice.

@@ -33,7 +33,7 @@ class Handler(BaseHTTPRequestHandler):
 def cache(tmp_path, monkeypatch):
     monkeypatch.delenv("HIDDENBIAS_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(_lindner.pooch, "os_cache", lambda _: tmp_path)
+    monkeypatch.setattr(_lindner, "user_cache_dir", lambda _: tmp_path)
     monkeypatch.setattr(_lindner, "CHECKSUM", hashlib.sha256(CONTENT).hexdigest())
     return tmp_path
 

@@ -20,15 +20,12 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 def _cause(log: list[str]) -> str:
     """The exception that stopped a chapter, or else Sphinx's complaints."""
-    raised = [line for line in log if re.match(r"[\w.]*(Error|Exception): ", line)]
+    raised = [line for line in log if re.match(r"[\w.]*(Error|Exception):( |$)", line)]
     ours = [line for line in raised if "LedgerError" in line]
-    cell = [
-        line
-        for line in raised
-        if not line.startswith(("myst_nb", "nbclient", "sphinx", "RuntimeError"))
-    ]
-    complaints = [line for line in log if "WARNING" in line or "ERROR" in line]
-    return "\n".join(ours[:1] or cell[:1] or complaints[:10] or log[-10:])
+    statement = [line for line in log if re.match(r"-+> ", line)]
+    in_cell = [line for line in raised if "." not in line.partition(":")[0]]
+    complaints = [line for line in log if "WARNING:" in line or "ERROR:" in line]
+    return "\n".join(ours[:1] or statement[:1] + in_cell[:1] or complaints[:10] or log[-10:])
 
 
 def _run_sphinx(book: Path, records: Path) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-import pooch
+from platformdirs import user_cache_dir
 
 from hiddenbias._errors import InputError
 
@@ -14,7 +14,7 @@ CHECKSUM = "d7edd082883fa88abbff448fe7c10bb9a2b964b9b03370679f79411c42094f37"
 
 
 def _folder() -> Path:
-    return Path(os.environ.get("HIDDENBIAS_DATA") or pooch.os_cache("hiddenbias")).expanduser()
+    return Path(os.environ.get("HIDDENBIAS_DATA") or user_cache_dir("hiddenbias")).expanduser()
 
 
 def locate() -> Path | None:
@@ -28,6 +28,8 @@ def locate() -> Path | None:
 
 
 def fetch() -> Path:
+    import pooch  # Importing it in a notebook can warn about progress widgets.
+
     if present := locate():
         return present
     try:

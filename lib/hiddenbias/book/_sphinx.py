@@ -28,6 +28,8 @@ class _RecordedEval(EvalRoleAny):
     """``{eval}``, keeping each value for the downloadable notebooks."""
 
     def run(self) -> Any:
+        # IPython would silence a bare expression after any cell that ends in a semicolon.
+        self.text = f"display({self.text})"
         found, messages = super().run()
         _inline_values[self.inliner.document.settings.env.docname].append(
             "".join(node.astext() for node in found)

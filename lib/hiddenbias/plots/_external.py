@@ -73,7 +73,7 @@ def forest(
 def simulation(summary: pd.DataFrame, measure: str, ax: Axes | None = None) -> Axes:
     """A panel of Figure 4, with bars of two Monte Carlo standard errors.
 
-    ``summary`` comes from :func:`hiddenbias.book.simulation.summarise`, and ``measure`` is
+    ``summary`` comes from ``hiddenbias.book.simulation.summarise``, and ``measure`` is
     ``"bias"``, ``"variance"``, ``"coverage"`` or ``"length"``.
     """
     measure = arguments.choice("measure", measure, _MEASURES)
