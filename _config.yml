@@ -34,7 +34,6 @@ sphinx:
     napoleon_use_param: false
     napoleon_attr_annotations: false
     napoleon_custom_sections: [[Attributes, params_style]]
-    python_maximum_signature_line_length: 80
     html_theme_options:
       navbar_persistent: []  # Otherwise the search bar appears twice.
       use_download_button: false  # It would serve the source; each chapter links its notebooks.

@@ -158,6 +158,24 @@ def test_scores_and_weights_are_matched_by_index(study):
     assert same(by_index, hb.external_adjustment(*arguments, weights="cost"))
 
 
+@pytest.mark.parametrize("names", [("no", "Yes", "unsure"), ("ant", "inf", "lat")])
+def test_levels_that_resemble_answers_or_numbers(study, method, names):
+    renamed = study.assign(site=study["site"].map(dict(zip("abc", names, strict=True))))
+    assert same(method(renamed), method(study))
+
+
+def test_digits_as_text_are_announced(study, method):
+    coded = study.assign(site=study["site"].map({"a": 1, "b": 2, "c": 3}))
+    with pytest.warns(hb.AnalysisWarning, match="'site' holds digits as text"):
+        assert same(method(coded.astype({"site": str})), method(coded))
+
+
+def test_an_oversized_model_is_refused():
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(12_000, 300))).assign(z=[0, 1] * 6000)
+    with pytest.raises(hb.InputError, match=r"44,850 columns.*limit"):
+        hb.subclassify(wide, "z", range(300), interactions=True)
+
+
 def test_redundant_columns_are_set_aside(study, method):
     extra = study.assign(one=1.0, twin=study["age"], mix=study["age"] - 2 * study["smoker"])
     with pytest.warns(hb.AnalysisWarning, match="Set aside.*'one', 'twin', 'mix'"):
@@ -181,6 +199,8 @@ def test_stray_text_identifiers_and_dates(study, method):
             method(study.assign(site=identifier))
     with pytest.raises(hb.InputError, match=r"'site'.*numbers written as text"):
         method(study.assign(site=[f"{i % 30}%" for i in range(900)]))
+    with pytest.raises(hb.InputError, match=r"'site'.*and the text 'lost'"):
+        method(study.assign(site=["lost"] + [f"{i % 30},5" for i in range(899)]))
     with pytest.raises(hb.InputError, match=r"'age'.*Convert it to a number"):
         method(study.assign(age=pd.Timestamp("2020-01-01")))
 

@@ -76,6 +76,7 @@ def test_text_that_only_looks_missing_is_kept(read):
     [
         ("", "empty"),
         ("a,b\n", "no rows"),
+        ("é,ü\n1,2\n".encode() + b"3,\xff\n", "damaged character on line 3"),
         ("1,2\n3,4\n", "header="),
         ("a,a\n1,2\n", "More than one column is named 'a'"),
         ("a,b\n1,2\n1,2,3\n", "Line 3 has 3 cells"),

@@ -42,7 +42,7 @@ def test_the_command_writes_one_page_with_all_four_methods(study, tmp_path, caps
     ("extra", "message"),
     [
         (["--outcome", "yy"], "Did you mean 'y'"),
-        (["--treatment", "arm"], "with --treated, for example --treated '[AB]'"),
+        (["--treatment", "arm"], "with --treated '[AB]' or --treated '[AB]'"),
         (["--covariates", "gappy"], "Pass --missing 'complete'"),
         (["--validation", "absent.csv"], "no such file"),
         (["-o", "nowhere/r.html"], "no folder"),
@@ -74,7 +74,7 @@ def test_exclusions_reach_the_paragraph_and_the_notes(study):
     report = hb.analyse(study, "z", "y", COVARIATES, missing="complete", trim=0.25)
     used = report.results["effect"].n
     assert report.results["weighting"].n == used < 895
-    assert f"excluding {900 - used} of 900" in report.paragraph
+    assert f"excluding 5 for missing data and {895 - used} for extreme" in report.paragraph
     assert "5 of 900 rows" in report.notes[0]
     assert f"Trimming left out {895 - used} of 895" in report.notes[1]
 

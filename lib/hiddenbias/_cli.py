@@ -1,6 +1,7 @@
 """The ``hiddenbias`` command."""
 
 import argparse
+import io
 import re
 import sys
 import warnings
@@ -49,7 +50,7 @@ def _report(args: argparse.Namespace) -> None:
     )
     report.save(args.output)
     for note in report.notes:
-        print(f"Note: {note}", file=sys.stderr)
+        print(f"Note: {_in_flags(note)}", file=sys.stderr)
     print(f"{report.paragraph}\n\nWrote {args.output}")
 
 
@@ -145,6 +146,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For a console without accents.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", hb.AnalysisWarning)  # Printed as notes instead.

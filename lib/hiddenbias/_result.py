@@ -1,6 +1,7 @@
 """What all results share: how they describe themselves, and normal intervals."""
 
 import html
+import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,23 +18,45 @@ from hiddenbias._types import Array
 ESTIMANDS = {"ate": "average treatment effect", "att": "average effect on the treated"}
 
 
-def format_number(value: Any) -> str:
+def format_number(value: Any, places: int) -> str:
     if value is None or value is pd.NA or value != value:
         return "–"
-    if not isinstance(value, float):
-        return f"{value:,}" if isinstance(value, int) else str(value)
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if isinstance(value, float):
+        return f"{round(value, places) + 0:,.{places}f}" if abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def html_table(frame: pd.DataFrame, formatter: Callable[[Any], str] = format_number) -> str:
+def _places(column: pd.Series) -> int:
+    """Enough decimals to give a typical value of the column three significant digits."""
+    sizes = [abs(cell) for cell in column if isinstance(cell, float) and 0 < abs(cell) < np.inf]
+    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12)) if sizes else 0
+
+
+def as_text(frame: pd.DataFrame, places: list[int] | None = None) -> pd.DataFrame:
+    """Cells as text, with fixed decimals in each column; by default, those of the errors."""
+    text = frame.astype(object)
+    for at in range(text.shape[1]):
+        column = text.iloc[:, at]
+        decimals = places[at] if places else _places(text.get("se", column))
+        text.iloc[:, at] = [format_number(cell, decimals) for cell in column]
+    return text
+
+
+def html_table(frame: pd.DataFrame) -> str:
     """A table that scrolls by itself on a phone, with every label kept as text."""
-    index = any(frame.index.names) or not isinstance(frame.index, pd.RangeIndex)
+    text, named = as_text(frame), any(frame.index.names)
     with pd.option_context("display.max_colwidth", None):
-        table = frame.astype(object).map(formatter).to_html(border=0, index=index)
-    table = table.replace("<th></th>", "<td></td>")
+        table = text.to_html(border=0, index=named or not isinstance(frame.index, pd.RangeIndex))
+    if named and not any(frame.columns.names):
+        # pandas gives the index's names a header row of their own; move them up into the last.
+        head, body = table.split("</thead>")
+        *rows, last, names = head.split("</tr>")[:-1]
+        for name in re.findall(r"<th>.*?</th>", names)[: frame.index.nlevels]:
+            last = last.replace("<th></th>", name, 1)
+        table = "</tr>".join([*rows, last, "</thead>"]) + body
     return (
         '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" '
-        f'style="overflow-x:auto">{table}</div>'
+        f'style="overflow-x:auto">{table.replace("<th></th>", "<td></td>")}</div>'
     )
 
 
@@ -67,7 +90,7 @@ class Result:
 
     def __repr__(self) -> str:
         heading = [textwrap.fill(line, 88) for line in (self._title(), self._facts())]
-        table = self.to_frame().astype(object).map(format_number).to_string()
+        table = as_text(self.to_frame()).to_string()
         notes = [textwrap.fill(f"Note: {note}", 88) for note in self.notes]
         return "\n".join([*heading, table, *notes])
 

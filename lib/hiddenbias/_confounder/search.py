@@ -148,9 +148,8 @@ def confounder_tipping_point(
         message = f"Nothing to tip: {target} reaches zero without any hidden bias."
     else:
         message = (
-            f"A covariate of prevalence {prevalence:g} brings {target} to zero if it multiplies "
-            f"the odds of treatment by {or_treatment or value:.3g} and "
-            f"{'multiplies' if power > 0 else 'divides'} the odds of the outcome by {value:.3g}."
+            f"A covariate of prevalence {prevalence:g} brings {target} to zero with odds ratios of "
+            f"{or_treatment or value:.3g} for treatment and {value**power:.3g} for the outcome."
         )
     return TippingPoint(
         parameter="odds ratio", value=value, message=message, **table._about(estimand)

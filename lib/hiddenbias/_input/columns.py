@@ -1,6 +1,7 @@
 """Find a column and read it as numbers, as two labelled arms, or as a list of levels."""
 
 import difflib
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -54,6 +55,7 @@ def _tidy_cell(cell: Any) -> float | str:
     text = " ".join(
         (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).split()
     )
+    text = unicodedata.normalize("NFKC", text)
     if not text:
         return np.nan
     if text.casefold() in _TRUTH:
@@ -79,6 +81,11 @@ def tidy(column: pd.Series) -> Array:
         raise InputError(f"Column {column.name!r} must hold one value in each cell.") from None
     cells = [_tidy_cell(cell) for cell in distinct] + [np.nan]
     has_text = any(isinstance(cell, str) for cell in cells)
+    if has_text:  # Among words, "inf" is one more word.
+        cells[:-1] = [
+            raw.strip() if cell == np.inf and isinstance(raw, str) else cell
+            for cell, raw in zip(cells, distinct, strict=False)
+        ]
     return np.asarray(np.array(cells, dtype=object if has_text else float)[codes])
 
 
@@ -88,6 +95,12 @@ def is_missing(values: Array) -> Array:
 
 def is_text(values: Array) -> Array:
     return np.array([isinstance(cell, str) for cell in values])
+
+
+def spells_numbers(column: pd.Series, values: Array) -> Array:
+    """Which cells are written as numbers, as yes and no are not."""
+    answers = column.astype(str).str.strip().str.casefold().isin(_TRUTH).to_numpy()
+    return np.asarray(~is_text(values) & ~is_missing(values) & ~answers)
 
 
 def stray_text(column: pd.Series, values: Array, remedy: str = "") -> InputError:
@@ -132,7 +145,8 @@ def indicator(
         if not set(found) <= {0.0, 1.0}:
             raise InputError(
                 f"Column {column.name!r} has the values {shown}. Say which one counts as 1 with "
-                f"{argument}=, for example {argument}={listing(list(found.values())[:1])}."
+                + " or ".join(f"{argument}={value!r}" for value in found.values())
+                + "."
             )
         return values.astype(float), found.get(1.0, 1)
     wanted = _tidy_cell(label)

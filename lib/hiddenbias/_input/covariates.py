@@ -1,6 +1,7 @@
 """Turn covariates into labelled numeric columns."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
@@ -42,21 +43,26 @@ def code(column: pd.Series) -> list[Coded]:
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if values.dtype != object and not declared:
         _refuse_numeric_identifier(column)
+        seen = values[~missing] if types.is_string_dtype(column) else values[:0]
+        if 2 < len(np.unique(seen)) <= 20 and not np.any(seen % 1):
+            warn(
+                f"Column {column.name!r} holds digits as text and was used as a number. If they "
+                "are codes, declare it with .astype('category')."
+            )
         values = np.where(missing, np.nan, values) if missing.any() else values
         return [Coded(str(column.name), column.name, values)]
-    if not declared and columns.is_text(values[~missing]).mean() <= 0.5:
+    if not declared and columns.spells_numbers(column, values)[~missing].mean() >= 0.5:
         raise columns.stray_text(column, values, ", or declare it with .astype('category')")
     codes, names = levels(column)
-    if not declared and len(names) > 5 and all(map(_NUMBER_WITH_UNIT.fullmatch, names)):
+    numeric = [name for name in names if _NUMBER_WITH_UNIT.fullmatch(name)]
+    if not declared and len(numeric) > max(5, len(names) / 2):
+        stray = [name for name in names if name not in numeric]
         raise InputError(
-            f"Column {column.name!r} holds numbers written as text, such as {names[0]!r}. Convert "
+            f"Column {column.name!r} holds numbers written as text, such as {numeric[0]!r}"
+            f"{', and the text ' + listing(stray, 3) if stray else ''}. Convert "
             "it to plain numbers, or declare it with .astype('category')."
         )
-    if len(names) * len(column) > MAX_CELLS:
-        raise InputError(
-            f"Column {column.name!r} has too many levels ({len(names):,}) for {len(column):,} "
-            f"rows: the limit is {MAX_CELLS:,} cells. Merge levels."
-        )
+    check_size(len(column), len(names))
     if len({name.casefold() for name in names}) < len(names):
         warn(
             f"Levels of {column.name!r} differ only in case and were kept apart: "
@@ -123,6 +129,20 @@ def standardised(values: Array) -> Array:
     if seen.size == 0 or np.ptp(seen) <= 1e-14 * np.abs(seen).max():
         return np.zeros(len(values))
     return np.where(present, (values - seen.mean()) / seen.std(), 0.0)
+
+
+def check_size(n_rows: int, n_columns: int) -> None:
+    if n_rows * n_columns > MAX_CELLS:
+        raise InputError(
+            f"The model would have {n_columns:,} columns and {n_rows:,} rows; the limit is "
+            f"{MAX_CELLS:,} cells. Use fewer covariates, interactions or levels."
+        )
+
+
+def check_products(coded: list[Coded], pairs: Iterable[tuple[Hashable, Hashable]]) -> None:
+    widths = Counter(column.source for column in coded if not column.reference)
+    if coded:
+        check_size(len(coded[0].values), sum(widths[a] * widths[b] for a, b in pairs))
 
 
 def products(coded: list[Coded], first: Hashable, second: Hashable) -> list[Coded]:

@@ -39,6 +39,14 @@ def decode(raw: bytes, encoding: str | None) -> str:
         except UnicodeDecodeError:
             if chosen or b"\0" in raw:
                 raise
+            # Accented text in an older encoding is almost never valid UTF-8 by chance.
+            lenient = raw.decode(errors="replace")
+            if sum(letter > "\x7f" for letter in lenient) > 2 * lenient.count("\ufffd"):
+                line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+                raise InputError(
+                    f"It is UTF-8 with a damaged character on line {line}. "
+                    "Retype it, or pass encoding=."
+                ) from None
             text = raw.decode("cp1252")
             warn(
                 "The file is not UTF-8 and was read as Windows-1252. If that is wrong, "

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from hiddenbias._errors import InputError, listing
-from hiddenbias._input.covariates import MAX_CELLS, Coded, standardised
+from hiddenbias._errors import listing
+from hiddenbias._input.covariates import Coded, check_size, standardised
 from hiddenbias._types import Array
 
 
@@ -41,11 +41,7 @@ def independent_columns(matrix: Array) -> list[int]:
 
 def build_design(coded: list[Coded], n_rows: int) -> Design:
     candidates = [column for column in coded if not column.reference]
-    if n_rows * len(candidates) > MAX_CELLS:
-        raise InputError(
-            f"The model would have {len(candidates):,} columns and {n_rows:,} rows; the limit is "
-            f"{MAX_CELLS:,} cells. Use fewer covariates or levels."
-        )
+    check_size(n_rows, len(candidates))
     matrix = np.ones((n_rows, len(candidates) + 1), order="F")
     for position, column in enumerate(candidates, start=1):
         matrix[:, position] = standardised(column.values)

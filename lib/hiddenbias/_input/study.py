@@ -65,7 +65,7 @@ def unique_names(names: Any) -> list[Hashable]:
 
 
 def label_of(treatment: Hashable, label: Any) -> str:
-    return f"{treatment} = {label}"
+    return f"{treatment} = {label:g}" if isinstance(label, float) else f"{treatment} = {label}"
 
 
 def load_study(

@@ -96,7 +96,7 @@ def analyse(
         results: dict[str, Any] = {"subclasses": sub, "effect": effect, "weighting": fit}
         named = str(outcome) if positive is None else f"{outcome} = {positive}"
         parts = {
-            "study": sections.study(sub, len(table), named, names),
+            "study": sections.study(sub, len(table), len(complete), named, names),
             "balance": sections.balance(sub),
             "estimates": sections.estimates(crude, effect, fit, named),
         }

@@ -38,18 +38,16 @@ def _excludes_zero(result: Estimate) -> bool:
 
 
 def study(
-    sub: hb.Subclassification, given: int, outcome: str, covariates: list[Hashable]
+    sub: hb.Subclassification, given: int, complete: int, outcome: str, covariates: list[Hashable]
 ) -> Section:
     treated = int(sub.arm.sum())
     sentence = (
         f"We compared {treated:,} treated subjects ({sub.treated_label}) with "
         f"{sub.n - treated:,} controls"
     )
-    if given > sub.n:
-        sentence += (
-            f", after excluding {given - sub.n:,} of {given:,} for missing data or extreme "
-            "propensity scores"
-        )
+    losses = {"missing data": given - complete, "extreme propensity scores": complete - sub.n}
+    if reasons := [f"{count:,} for {reason}" for reason, count in losses.items() if count]:
+        sentence += f", after excluding {' and '.join(reasons)}"
     names = ", ".join(map(str, covariates))
     return Section(
         "The study",

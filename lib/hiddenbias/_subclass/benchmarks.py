@@ -36,6 +36,9 @@ def benchmark(
 ) -> tuple[str, tuple[float, ...]]:
     subclass, arm = np.divmod(cell, 2)
     if _mantel_haenszel(present, arm, subclass) < 1:
-        label, present = f"not {label}", 1 - present
+        label, present = (
+            label.replace(": ", ": not ", 1) if ": " in label else f"not {label}",
+            1 - present,
+        )
     odds_ratios = _mantel_haenszel(present, arm, subclass), _mantel_haenszel(present, outcome, cell)
     return label, (float(present.mean()), *odds_ratios)

@@ -33,8 +33,8 @@ def counts_with_both_arms(cell: Array, n_subclasses: int) -> Array:
             for at in lacking[:5]
         )
         raise InputError(
-            f"Each subclass needs both arms, but {details}. Use fewer subclasses, choose "
-            "cut_points, or leave out extreme scores with trim=."
+            f"Each subclass needs both arms, but {details}. Use fewer subclasses, or leave "
+            "out the rows that have no counterpart with trim=0.05 or the like."
         )
     return counts
 

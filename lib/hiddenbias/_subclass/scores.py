@@ -10,7 +10,7 @@ import pandas as pd
 
 from hiddenbias._errors import InputError, listing
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import Coded, missingness, products
+from hiddenbias._input.covariates import Coded, check_products, missingness, products
 from hiddenbias._input.design import set_aside_notes
 from hiddenbias._input.study import Study
 from hiddenbias._propensity import fit_propensity
@@ -35,6 +35,7 @@ class Terms:
         )
 
     def columns(self, coded: list[Coded]) -> list[Coded]:
+        check_products(coded, self.products)
         chosen = [column for column in coded if column.source in self.main]
         crossed = [column for pair in self.products for column in products(coded, *pair)]
         return chosen + missingness(chosen) + crossed
@@ -124,6 +125,8 @@ def cut(scores: Array, n_subclasses: int, cut_points: Any) -> tuple[Array, list[
     """Subclass numbers from 1, with no gaps. Tied scores always share a subclass."""
     if cut_points is None:
         wanted = arguments.whole("n_subclasses", n_subclasses)
+        if wanted > len(scores):
+            raise InputError(f"n_subclasses is {wanted:,}, but there are {len(scores):,} rows.")
         raw, cause = _by_quantile(scores, wanted), "tied scores stay together"
     else:
         points = np.atleast_1d(arguments.numbers("cut_points", cut_points, 0, 1))

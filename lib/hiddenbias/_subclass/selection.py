@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 
 from hiddenbias._errors import InputError, warn
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import Coded, products, standardised
+from hiddenbias._input.covariates import Coded, check_products, products, standardised
 from hiddenbias._input.study import Study, load_study
 from hiddenbias._result import Result
 from hiddenbias._subclass.scores import Pair, Terms, continuous_names
@@ -111,6 +111,7 @@ def _model_columns(study: Study, names: tuple[Hashable, ...]) -> list[Coded]:
 def _first_model(study: Study, p_enter: float, p_interaction: float) -> Terms:
     singles = {name: _model_columns(study, (name,)) for name in study.covariates}
     main = tuple(_stepwise(study, [], singles, p_enter))
+    check_products(study.coded, combinations(main, 2))
     pairs = {pair: products(study.coded, *pair) for pair in combinations(main, 2)}
     return Terms(main, tuple(_stepwise(study, _model_columns(study, main), pairs, p_interaction)))
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hiddenbias._errors import AnalysisWarning
-from hiddenbias._result import format_number, html_table
+from hiddenbias._result import as_text, html_table
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,16 +51,9 @@ def setup() -> None:
 
 def table(frame: pd.DataFrame, digits: int | Mapping[str, int] = 3) -> Shown:
     """A table with fixed decimals: one number for all columns, or a number for each heading."""
-
-    def cell(value: Any, places: int) -> str:
-        if isinstance(value, float) and value == value:
-            return f"{round(value, places) + 0:,.{places}f}"
-        return format_number(value)
-
-    text = frame.astype(object)
-    for at, name in enumerate(frame.columns):
-        places = digits if isinstance(digits, int) else digits.get(name, 3)
-        text.iloc[:, at] = [cell(value, places) for value in text.iloc[:, at]]
+    text = as_text(
+        frame, [digits if isinstance(digits, int) else digits.get(name, 3) for name in frame]
+    )
     return Shown(html_table(text), text.to_string())
 
 

@@ -136,7 +136,7 @@ def format_computed(value: float | None, printed: str) -> str:
         places = -int(Decimal(printed).as_tuple().exponent)
     except ArithmeticError:
         return f"{value:.3g}"
-    return f"{value:.0f}" if value.is_integer() and not places else f"{value:.{places + 2}f}"
+    return f"{value:.{places if abs(value - round(value, places)) < 1e-12 else places + 2}f}"
 
 
 def collect(book: Path, records: Path) -> pd.DataFrame:

@@ -27,7 +27,7 @@ def _rows(ledger: pd.DataFrame, *columns: str) -> str:
 
 def _gap(printed: str, computed: float) -> str:
     number = pd.to_numeric(printed, errors="coerce")
-    return "–" if pd.isna(number) else f"{computed - number:+.2g}"
+    return "–" if pd.isna(number) else f"{float(f'{computed - number:.3g}'):+g}"
 
 
 def scoreboard(ledger: pd.DataFrame, book: Path) -> str:

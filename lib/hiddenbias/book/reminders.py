@@ -25,7 +25,7 @@ def reconstruction(printed: Mapping[str, float], spread: float = 0.7) -> hb.IPWR
     """A fit with the printed rates and p-value, and scores whose probits are normal.
 
     ``printed`` is the ledger's "Section 3.1" group. ``spread``, the standard deviation of the
-    probits, is not in the paper: the default was chosen to resemble its Figure 2.
+    probits, is not in the paper: the default was chosen to fit what it says of Figure 2.
     """
     arms = ("reminders", "control")
     sizes = np.array([printed[f"visits, {arm}"] for arm in arms])

@@ -40,7 +40,7 @@ def within_subclasses(
         label = levels[arguments.choice("level", level, levels)]
     ax = axes(ax, xlabel="Subclass", ylabel=f"{plain(label)} (mean)")
     bars = means[label].unstack()
-    for shift, (arm, colour) in zip((0.2, -0.2), ARMS.items(), strict=True):
+    for shift, (arm, colour) in zip((-0.2, 0.2), ARMS.items(), strict=True):
         ax.bar(bars.index + shift, bars[arm], 0.38, color=colour, label=arm.capitalize())
     ax.set_xticks(bars.index)
     legend_above(ax)
