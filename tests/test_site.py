@@ -102,7 +102,7 @@ def test_page(visit, name, width, scheme):
     # The theme's script makes wide blocks focusable after a short delay.
     page.evaluate("window.dispatchEvent(new Event('resize'))")
     page.wait_for_timeout(400)
-    violations = Axe().run(page, context="article").response["violations"]
+    violations = Axe().run(page, "article", {"preload": False}).response["violations"]
     serious = [v for v in violations if v["impact"] in ("serious", "critical")]
     assert not [
         (v["id"], node["html"][:150], node["failureSummary"])

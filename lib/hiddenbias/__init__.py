@@ -26,7 +26,8 @@ from hiddenbias._result import Effect, TippingPoint
 from hiddenbias._subclass.balance import expected_bias_removed
 from hiddenbias._subclass.loglinear import LogLinear, Subpopulations, loglinear
 from hiddenbias._subclass.selection import ModelSequence, select_model
-from hiddenbias._subclass.subclassification import Subclassification, subclassify
+from hiddenbias._subclass.subclassification import Subclassification
+from hiddenbias._subclass.subclassify import subclassify
 from hiddenbias._table import SubclassTable
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections import Counter
 from itertools import islice
 
 from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._input.layout import Row
 
-Row = tuple[int, list[str]]  # A line number and that line's cells.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

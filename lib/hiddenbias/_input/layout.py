@@ -9,7 +9,7 @@ import pandas as pd
 
 from hiddenbias._errors import InputError, listing, warn
 
-Row = tuple[int, list[Any]]
+Row = tuple[int, list[Any]]  # A line number and that line's cells.
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 
 

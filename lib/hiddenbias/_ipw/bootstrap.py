@@ -1,6 +1,7 @@
 """Resample the rows, refit the score, and bound again."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hiddenbias._errors import InputError, warn
 from hiddenbias._input import arguments
@@ -11,6 +12,8 @@ from hiddenbias._types import Array, Seed
 _BATCH = 25
 
 
+# One thread, because the last digit of a sum can depend on how it was shared out.
+@threadpool_limits.wrap(limits=1)
 def _batch(
     rows: Rows, target: Target, strength: Strength, rho: Array, streams: list[np.random.Generator]
 ) -> Array:

@@ -15,7 +15,8 @@ from hiddenbias._input.covariates import Coded, check_products, products, standa
 from hiddenbias._input.study import Study, load_study
 from hiddenbias._result import Result
 from hiddenbias._subclass.scores import Pair, Terms, continuous_names
-from hiddenbias._subclass.subclassification import Plan, Subclassification, carry_out, missing_rule
+from hiddenbias._subclass.subclassification import Plan, Subclassification, carry_out
+from hiddenbias._subclass.subclassify import missing_rule
 from hiddenbias._types import Names
 
 MAX_CANDIDATE_COLUMNS = 5000

@@ -1,4 +1,4 @@
-"""Subclassify a study, and compare the arms within its subclasses."""
+"""Subclasses, and the comparisons made within them."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 from hiddenbias._errors import InputError, listing, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, missingness
-from hiddenbias._input.study import Study, load_study
-from hiddenbias._propensity import trimmed
+from hiddenbias._input.study import Study
 from hiddenbias._result import ESTIMANDS, Effect, Result
 from hiddenbias._subclass import cells, survival
 from hiddenbias._subclass.balance import balance_table
 from hiddenbias._subclass.benchmarks import benchmark, binary_covariates
 from hiddenbias._subclass.loglinear import Subpopulations, adjust_within, loglinear
-from hiddenbias._subclass.scores import Terms, cut, fit_scores, requested_terms
+from hiddenbias._subclass.scores import Terms, cut, fit_scores
 from hiddenbias._table import SubclassTable, direct_adjustment, subclass_weights
 from hiddenbias._types import Array, Names
 
@@ -327,54 +326,3 @@ def carry_out(plan: Plan, study: Study, *, quiet: bool = False) -> Subclassifica
         _study=study,
         _plan=plan,
     )
-
-
-def missing_rule(missing: str) -> str:
-    return arguments.choice("missing", missing, ("error", "complete", "pattern", "category"))
-
-
-def subclassify(
-    data: pd.DataFrame,
-    treatment: Hashable,
-    covariates: Names | None = None,
-    n_subclasses: int = 5,
-    *,
-    treated: Any = None,
-    squares: Names | bool = False,
-    interactions: Iterable[tuple[Hashable, Hashable]] | bool = False,
-    scores: Any = None,
-    cut_points: ArrayLike | None = None,
-    missing: str = "error",
-    trim: float | None = None,
-) -> Subclassification:
-    """Group rows by their estimated probability of treatment (Rosenbaum and Rubin 1984).
-
-    The score e(x) comes from the model logit e(x) = α + βᵀf(x), by maximum likelihood.
-
-    Args:
-        data: One row for each subject.
-        treatment: The column with the two arms.
-        covariates: Columns to balance: numbers, text or categories.
-        n_subclasses: How many groups of equal size to aim for.
-        treated: The treated arm's label, unless it is 1, true or yes.
-        squares: Covariates to square, or True for all the continuous ones.
-        interactions: Pairs of covariates to multiply, or True for all pairs.
-        scores: Scores to use in place of a fit: a column name, a Series or an array.
-        cut_points: Scores at which a new subclass begins, in place of ``n_subclasses``.
-        missing: ``"error"``; ``"complete"`` for complete cases; ``"pattern"`` for a model to each
-            pattern of missing covariates; ``"category"`` to treat missing as a level, which for
-            a number means an indicator beside a constant filling.
-        trim: Leave out rows with scores outside [trim, 1 - trim], then fit again.
-
-    Example:
-        >>> sub = hb.subclassify(study, "treated", ["age", "smoker"])
-        >>> sub.subclass.value_counts().size
-        5
-        >>> bool(sub.balance()["smd_after"].abs().max() < 0.1)
-        True
-    """
-    missing = missing_rule(missing)
-    study = load_study(data, treatment, covariates, treated=treated, missing=missing, scores=scores)
-    plan = Plan(requested_terms(study, squares, interactions), missing, n_subclasses, cut_points)
-    study = trimmed(study, trim, lambda rows: fit_scores(rows, plan.terms, missing).values)
-    return carry_out(plan, study)

@@ -27,6 +27,8 @@ _LINKS = {
 class _RecordedEval(EvalRoleAny):
     """``{eval}``, keeping each value for the downloadable notebooks."""
 
+    text: str
+
     def run(self) -> Any:
         # IPython would silence a bare expression after any cell that ends in a semicolon.
         self.text = f"display({self.text})"
@@ -104,6 +106,12 @@ def _offer_downloads(app: Sphinx, name: str, template: str, context: Any, doctre
         )
 
 
+def _mend_bibliography(app: Sphinx, name: str, template: str, context: Any, doctree: Any) -> None:
+    # docutils gives citations a deprecated role, which screen readers do not count as an item.
+    if "body" in context:
+        context["body"] = context["body"].replace('role="doc-biblioentry"', 'role="listitem"')
+
+
 def setup(app: Sphinx) -> None:
     app.setup_extension("myst_nb")
     app.add_role("eval", _RecordedEval(), override=True)
@@ -112,3 +120,4 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", _announce)
     app.connect("env-updated", _finish_reading)
     app.connect("html-page-context", _offer_downloads)
+    app.connect("html-page-context", _mend_bibliography)
