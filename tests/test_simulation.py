@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -16,6 +20,15 @@ def serial():
 
 def test_the_number_of_workers_does_not_matter(serial):
     pd.testing.assert_frame_equal(simulation.run(3, n_jobs=2, **SMALL), serial, check_exact=True)
+
+
+def test_freshly_compiled_and_cached_code_give_the_same_numbers(serial, tmp_path):
+    call = f"run(1, n_jobs=1, **{SMALL})"
+    code = f"from hiddenbias.book.simulation import run; print({call}.estimate[2])"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for _ in range(2):
+        printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+        assert float(printed) == serial["estimate"][2]
 
 
 def test_a_local_dask_cluster_gives_the_same_numbers(serial):

@@ -13,8 +13,15 @@ import numpy as np
 from hiddenbias._external.spline import Spline
 from hiddenbias._types import Array
 
+# Without inlining, freshly compiled code and cached code call differently optimised copies of a
+# helper, and the same seed gives different draws on a machine's first run.
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "forceinline": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 # Sums may be reordered, which lets loops vectorise, but NaN must still reach the sampler.
-_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _compiled = numba.njit(nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, **_OPTIONS)
 _BLOCK = 256
 _LANES = 32
@@ -47,7 +54,7 @@ class Nodes(NamedTuple):
     g: Array
 
 
-@numba.njit(forceinline=True, fastmath={"contract"}, **_OPTIONS)
+@numba.njit(fastmath={"contract"}, **_OPTIONS)
 def _exp(value: float) -> float:
     """exp to 12 digits, with no library call, so that the loops around it vectorise."""
     small = min(max(value, -60.0), 60.0) / 128
