@@ -1,5 +1,6 @@
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -168,3 +169,11 @@ def test_an_oversized_grid_is_refused():
 def test_e_value_by_hand():
     assert hb.e_value(4 / 3) == pytest.approx(2)
     assert hb.e_value(0.5, interval=(0.3, 0.75)) == pytest.approx(2)
+
+
+def test_a_result_displays_its_numbers():
+    # The standard error is the root of 2 × 0.24 / 100, and the limits are 1.96 of it away.
+    effect = hb.SubclassTable([100], [100], [0.6], [0.4]).effect()
+    cells = ["0.2000", "0.0693", "0.0642", "0.3358"]
+    assert str(effect).splitlines()[-1].split() == ["difference", *cells]
+    assert re.findall("<td>(.*?)</td>", effect._repr_html_())[-4:] == cells

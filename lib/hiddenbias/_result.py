@@ -29,7 +29,7 @@ def format_number(value: Any, places: int) -> str:
 def _places(column: pd.Series) -> int:
     """Enough decimals to give a typical value of the column three significant digits."""
     sizes = [abs(cell) for cell in column if isinstance(cell, float) and 0 < abs(cell) < np.inf]
-    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12)) if sizes else 0
+    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12)) if sizes else 3
 
 
 def as_text(frame: pd.DataFrame, places: list[int] | None = None) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def as_text(frame: pd.DataFrame, places: list[int] | None = None) -> pd.DataFram
     text = frame.astype(object)
     for at in range(text.shape[1]):
         column = text.iloc[:, at]
-        decimals = places[at] if places else _places(text.get("se", column))
+        decimals = places[at] if places else _places(frame.get("se", column))
         text.iloc[:, at] = [format_number(cell, decimals) for cell in column]
     return text
 

@@ -83,7 +83,7 @@ def balance(sub: hb.Subclassification) -> Section:
             "largest. Filled points left of the dotted line are usually thought balanced.",
             1.4 + 0.22 * min(len(table), 25),
         ),
-        table[list(headings)].round({"smd_before": 3, "smd_after": 3}).rename(columns=headings),
+        table[list(headings)].rename(columns=headings),
         Picture.of(
             lambda ax: hb.plots.scores(sub, ax=ax),
             "The propensity score in each arm. Where only one arm has scores, the data cannot say "
@@ -193,7 +193,7 @@ def bounds(fit: hb.IPWResult, caveat: str) -> Section:
         sentence = (
             f"For a confounder with {strength} (tau = {_MODERATE_TAU}), the interval around the "
             f"bounds of Shen et al. (2011) reached zero at a correlation of {limit.value:.2f} "
-            "between the outcome and the error in the weights."
+            f"between the outcome and the error in the weights. {caveat}".strip()
         )
     return Section(BOUNDS, blocks, sentence)
 

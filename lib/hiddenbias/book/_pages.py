@@ -5,12 +5,14 @@ import html
 import platform
 import re
 from importlib.metadata import version
+from inspect import signature
 from pathlib import Path
 
 import pandas as pd
 
+from hiddenbias import analyse
 from hiddenbias._result import html_table
-from hiddenbias.book import _lindner, catheterisation
+from hiddenbias.book import _lindner, abciximab, catheterisation
 from hiddenbias.book._ledger import PAPERS, format_computed, totals
 
 _PACKAGES = (
@@ -74,6 +76,8 @@ def seeds(ledger: pd.DataFrame, book: Path) -> str:
             title := re.search(r"^# (.+)", text, re.MULTILINE)
         ):
             found[title[1]] = seed[1]
+    found["The abciximab bootstrap"] = str(abciximab.BOOTSTRAP_SEED)
+    found["Your own study"] = str(signature(analyse).parameters["rng"].default)
     return html_table(pd.Series(found, name="Seed").to_frame())
 
 
