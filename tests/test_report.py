@@ -120,3 +120,10 @@ def test_the_zero_contour_passes_through_the_tipping_point(study, treated):
     order = np.argsort(x - y)
     crossing = np.exp(np.interp(0, (x - y)[order], x[order]))
     assert crossing == pytest.approx(hb.confounder_tipping_point(table).value, rel=0.01)
+
+
+@pytest.mark.parametrize("covariate", ["age", "constant"])
+def test_a_report_with_nothing_to_benchmark(study, covariate):
+    report = hb.analyse(study.assign(constant=1), "z", "y", [covariate])
+    assert "Prevalence" not in str(report.section("confounder"))
+    assert "brings the estimate to zero" in str(report.section("confounder"))

@@ -9,8 +9,10 @@ from hiddenbias._input.design import Design
 from hiddenbias._ipw.moments import NO_ERROR, Rows, Target
 from hiddenbias._regression import fit_binary
 
+COLUMNS = ["tau", "rho_treated", "rho_control", "rho", "estimate_without"]
 
-def leave_out(name: Hashable, design: Design, rows: Rows, target: Target) -> dict[str, float]:
+
+def leave_out(name: Hashable, design: Design, rows: Rows, target: Target) -> list[float]:
     """The full model plays the true score S*, and the model without ``name`` plays S."""
     assert rows.fit is not None
     matrix = design.matrix[:, [True, *(column.source != name for column in design.kept)]]
@@ -31,12 +33,6 @@ def leave_out(name: Hashable, design: Design, rows: Rows, target: Target) -> dic
         correlations.append(both / leverage[-1] if leverage[-1] > 1e-9 else 0.0)
     shares = {"ate": (1, 1), "att": (0, 1), "mean": (1, 0)}[target.kind]
     weights = np.multiply(shares, np.maximum(leverage, 1e-12))
-    return {
-        "tau": float(tau),
-        "rho_treated": correlations[0],
-        "rho_control": correlations[1],
-        "rho": float(np.average([correlations[0], -correlations[1]], weights=weights)),
-        "estimate_without": target.estimates(Rows(rows.outcome, rows.arm, reduced).means(NO_ERROR))[
-            2
-        ],
-    }
+    rho = np.average([correlations[0], -correlations[1]], weights=weights)
+    without = target.estimates(Rows(rows.outcome, rows.arm, reduced).means(NO_ERROR))[2]
+    return [tau, *correlations, rho, without]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._errors import InputError
 from hiddenbias._input import arguments
-from hiddenbias._ipw.benchmarks import leave_out
+from hiddenbias._ipw.benchmarks import COLUMNS, leave_out
 from hiddenbias._ipw.bootstrap import bootstrap_bounds
 from hiddenbias._ipw.bounds import EMPTY, Bounds
 from hiddenbias._ipw.moments import NO_ERROR, Moments, Rows, Source, Strength, Target
@@ -292,7 +292,9 @@ class IPWResult(Effect):
         self._refuse_separation()
         names = dict.fromkeys(column.source for column in design.kept)
         rows = {name: leave_out(name, design, self._rows, self._target) for name in names}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("covariate")
+        return pd.DataFrame.from_dict(
+            rows, orient="index", columns=COLUMNS, dtype=float
+        ).rename_axis("covariate")
 
 
 def estimate_from(source: Source, target: Target, **fields: Any) -> IPWResult:

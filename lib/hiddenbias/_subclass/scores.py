@@ -55,7 +55,9 @@ def continuous_names(coded: list[Coded]) -> list[Hashable]:
 
 def requested_terms(study: Study, squares: Any, interactions: Any) -> Terms:
     squared = (
-        continuous_names(study.coded) if squares is True else columns.as_names(squares or None)
+        continuous_names(study.coded)
+        if squares is True
+        else columns.as_names(None if squares is False else squares)
     )
     pairs = list(combinations(study.covariates, 2)) if interactions is True else interactions or []
     if any(len(columns.as_names(pair)) != 2 for pair in pairs):

@@ -298,7 +298,9 @@ class Subclassification(Result):
             estimate = reduced._weights("ate") @ (means[:, 1] - means[:, 0])
             rows[shown] = (*strengths, estimate)
         names = ["prevalence", "or_treatment", "or_outcome", "estimate_without"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("covariate")
+        return pd.DataFrame.from_dict(rows, orient="index", columns=names, dtype=float).rename_axis(
+            "covariate"
+        )
 
 
 def carry_out(plan: Plan, study: Study, *, quiet: bool = False) -> Subclassification:
