@@ -13,16 +13,12 @@ import numpy as np
 from hiddenbias._external.spline import Spline
 from hiddenbias._types import Array
 
-# Without inlining, freshly compiled code and cached code call differently optimised copies of a
-# helper, and the same seed gives different draws on a machine's first run.
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "forceinline": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums may be reordered, which lets loops vectorise, but NaN must still reach the sampler.
-_compiled = numba.njit(nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"}, **_OPTIONS)
+_OPTIONS |= {"nogil": True, "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+# Fresh and cached code call differently optimised copies of a helper that is not inlined. Those
+# can sum a loop's tail in different orders, and then a seed gives other draws on a first run.
+_compiled = numba.njit(forceinline=True, **_OPTIONS)
 _BLOCK = 256
 _LANES = 32
 
@@ -54,7 +50,7 @@ class Nodes(NamedTuple):
     g: Array
 
 
-@numba.njit(fastmath={"contract"}, **_OPTIONS)
+@numba.njit(forceinline=True, **_OPTIONS | {"fastmath": {"contract"}})
 def _exp(value: float) -> float:
     """exp to 12 digits, with no library call, so that the loops around it vectorise."""
     small = min(max(value, -60.0), 60.0) / 128
@@ -98,7 +94,7 @@ def _sum_of_logs(values: Array, count: Array) -> float:
     return total + float(np.log(product))
 
 
-@_compiled
+@numba.njit(**_OPTIONS)  # Faster when not inlined, and its sums have no tails.
 def _mixture(
     y: Array, x: Array, count: Array, outcome: Array, exposure: Array, nodes: Nodes, slopes: Nodes
 ) -> Array:
