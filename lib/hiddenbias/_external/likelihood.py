@@ -50,7 +50,7 @@ class Nodes(NamedTuple):
     g: Array
 
 
-@numba.njit(forceinline=True, **_OPTIONS | {"fastmath": {"contract"}})
+@numba.njit(cache=True, error_model="numpy", forceinline=True, fastmath={"contract"})
 def _exp(value: float) -> float:
     """exp to 12 digits, with no library call, so that the loops around it vectorise."""
     small = min(max(value, -60.0), 60.0) / 128
