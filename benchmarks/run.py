@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 import hiddenbias as hb
-from hiddenbias.book import birthweight, catheterisation, simulation
+from hiddenbias.book import birthweight, catheterisation
 
 MATCHIT = """
 library(MatchIt)
@@ -94,14 +94,7 @@ def births():
         )
 
 
-def figure4():
-    seconds, fits = timed(lambda: simulation.run(100, progress=False), 1)
-    print(f"Figure 4, {len(fits):,} fits: {seconds:.0f} s")
-
-
 if __name__ == "__main__":
-    everything = {
-        run.__name__: run for run in (scenarios, matchit, million, bounds, births, figure4)
-    }
+    everything = {run.__name__: run for run in (scenarios, matchit, million, bounds, births)}
     for name in sys.argv[1:] or everything:
         everything[name]()
