@@ -12,24 +12,24 @@ from hiddenbias._types import Array, Seed
 _BATCH = 25
 
 
-# One thread, because the last digit of a sum can depend on how it was shared out.
-@threadpool_limits.wrap(limits=1)
 def _batch(
     rows: Rows, target: Target, strength: Strength, rho: Array, streams: list[np.random.Generator]
 ) -> Array:
     draws = np.full((len(streams), 2), np.nan)
-    for at, stream in enumerate(streams):
-        picked = stream.integers(len(rows.arm), size=len(rows.arm))
-        arm, score = rows.arm[picked], rows.score[picked]
-        if arm.min() == arm.max():
-            continue
-        if rows.fit is not None and rows.matrix is not None:
-            fit = fit_binary(rows.matrix[picked], arm, rows.fit.link)
-            if fit.separated_rows.any():
+    # One thread, because the last digit of a sum can depend on how it was shared out.
+    with threadpool_limits(1):
+        for at, stream in enumerate(streams):
+            picked = stream.integers(len(rows.arm), size=len(rows.arm))
+            arm, score = rows.arm[picked], rows.score[picked]
+            if arm.min() == arm.max():
                 continue
-            score = fit.probability
-        means = Rows(rows.outcome[picked], arm, score).means(strength)
-        draws[at] = target.bounds(means, *rho)[:2]
+            if rows.fit is not None and rows.matrix is not None:
+                fit = fit_binary(rows.matrix[picked], arm, rows.fit.link)
+                if fit.separated_rows.any():
+                    continue
+                score = fit.probability
+            means = Rows(rows.outcome[picked], arm, score).means(strength)
+            draws[at] = target.bounds(means, *rho)[:2]
     return draws
 
 
