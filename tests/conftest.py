@@ -1,9 +1,22 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 from hiddenbias.book import catheterisation
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skip a test that this machine is not ready for; in CI, fail it."""
+
+    def check(condition, reason):
+        if not condition:
+            (pytest.fail if os.environ.get("HIDDENBIAS_REQUIRE_SITE") else pytest.skip)(reason)
+
+    return check
 
 
 @pytest.fixture(scope="session")

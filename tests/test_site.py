@@ -1,7 +1,6 @@
 """The built site, in Chromium. Run `make book` first."""
 
 import functools
-import os
 import re
 import shutil
 import threading
@@ -25,11 +24,7 @@ NUMBERED = [name for name in PAGES if name[0].isdigit()]
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-
-
-def require(condition, reason):
-    if not condition:
-        (pytest.fail if os.environ.get("HIDDENBIAS_REQUIRE_SITE") else pytest.skip)(reason)
+pytestmark = pytest.mark.slow
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -38,7 +33,7 @@ class Quiet(SimpleHTTPRequestHandler):
 
 
 @pytest.fixture(scope="module")
-def address():
+def address(require):
     require((SITE / "ledger.csv").exists(), "the site is not built: run make book")
     with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Quiet, directory=SITE)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -47,7 +42,7 @@ def address():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(require):
     require(CHROMIUM, "Chromium is not on the PATH, so the site was not tested in a browser")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM)

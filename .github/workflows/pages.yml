@@ -16,6 +16,8 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # The tests take the last release from the history.
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"

@@ -1,0 +1,49 @@
+"""A program written against the release can still make every call that it made."""
+
+import json
+from pathlib import Path
+
+import pytest
+from surface import surface
+
+RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text(encoding="utf-8"))
+
+
+def breaks(old, new):
+    """What stops a call that suited the ``old`` arguments from suiting the ``new`` ones."""
+
+    def positional(arguments):
+        return [each.rstrip("=") for each in arguments if not each.startswith("*")]
+
+    def named(arguments, required=False):
+        return {each.strip("*=") for each in arguments if not (required and each.endswith("="))}
+
+    moved = positional(new)[: len(positional(old))] != positional(old)
+    return [
+        *(f"{name} is gone" for name in named(old) - named(new)),
+        *(f"{name} is now required" for name in named(new, True) - named(old, True)),
+        *["the order changed"] * moved,
+    ]
+
+
+def test_every_released_name_argument_and_flag_remains():
+    today = surface()
+    assert not RELEASED.keys() - today.keys()
+    faults = {name: breaks(old or [], today[name] or []) for name, old in RELEASED.items()}
+    assert not {name: found for name, found in faults.items() if found}
+
+
+@pytest.mark.parametrize(
+    ("new", "broken"),
+    [
+        (["a", "b=", "extra=", "*c=", "*more="], False),
+        (["a", "b=", "c="], False),
+        (["a", "b="], True),
+        (["a", "b", "*c="], True),
+        (["a", "*b=", "*c="], True),
+        (["a", "extra=", "b=", "*c="], True),
+        (["a", "b=", "*c=", "*more"], True),
+    ],
+)
+def test_what_counts_as_a_break(new, broken):
+    assert bool(breaks(["a", "b=", "*c="], new)) == broken
