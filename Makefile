@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: book test lab lint pins
 
 book: .venv/book
-	$(BIN)/hiddenbias build
+	$(BIN)/hiddenbias build $(BUILD)
 
 test: .venv/book .venv/files .venv/dev
 	$(BIN)/pytest $(TESTS)
@@ -32,5 +32,5 @@ $(BIN)/python:
 
 # One stamp file for each extra.
 .venv/book .venv/files .venv/lab .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$(@F)]"
+	$(BIN)/python scripts/install.py $(@F)
 	touch $@

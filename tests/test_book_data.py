@@ -14,7 +14,8 @@ from scipy.special import ndtr
 import hiddenbias as hb
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book import _lindner, abciximab, catheterisation
+from hiddenbias.book import abciximab, catheterisation
+from hiddenbias.book._studies import lindner
 
 CONTENT = b"made-up patients\n" * 1000
 
@@ -33,17 +34,15 @@ class Handler(BaseHTTPRequestHandler):
 def cache(tmp_path, monkeypatch):
     monkeypatch.delenv("HIDDENBIAS_DATA", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(_lindner, "user_cache_dir", lambda _: tmp_path)
-    monkeypatch.setattr(_lindner, "CHECKSUM", hashlib.sha256(CONTENT).hexdigest())
+    monkeypatch.setattr(lindner, "user_cache_dir", lambda _: tmp_path)
+    monkeypatch.setattr(lindner, "CHECKSUM", hashlib.sha256(CONTENT).hexdigest())
     return tmp_path
 
 
 @pytest.fixture
 def fetch(cache, monkeypatch):
     def from_loopback(path, port=None):
-        monkeypatch.setattr(
-            _lindner, "URL", f"http://127.0.0.1:{port or server.server_port}/{path}"
-        )
+        monkeypatch.setattr(lindner, "URL", f"http://127.0.0.1:{port or server.server_port}/{path}")
         return main(["fetch"])
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
@@ -53,13 +52,13 @@ def fetch(cache, monkeypatch):
 
 
 def test_fetch_caches_a_good_file(fetch, cache):
-    assert _lindner.locate() is None
+    assert lindner.locate() is None
     assert fetch("good") == 0
-    assert _lindner.locate().read_bytes() == CONTENT
+    assert lindner.locate().read_bytes() == CONTENT
     assert fetch("wrong") == 0
     (cache / "lindner.rda").write_bytes(b"damaged")
     with pytest.raises(hb.InputError, match="wrong checksum"):
-        _lindner.locate()
+        lindner.locate()
 
 
 @pytest.mark.parametrize(
@@ -89,7 +88,7 @@ def test_the_stored_summary_gives_the_published_numbers(cache):
         fit.bounds(0.33, 0.2)
 
 
-@pytest.mark.skipif(_lindner.locate() is None, reason="no patient file: run hiddenbias fetch")
+@pytest.mark.skipif(lindner.locate() is None, reason="no patient file: run hiddenbias fetch")
 def test_the_patients_agree_with_the_stored_summary():
     assert len(abciximab.load().patients) == 996
 

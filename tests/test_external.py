@@ -4,17 +4,18 @@ import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 from scipy import stats
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
 
 import hiddenbias as hb
-from hiddenbias._external import posterior
-from hiddenbias._external.likelihood import log_density
+from hiddenbias._external import plain_likelihood, posterior
+from hiddenbias._external.kernel.density import log_density, parameters
+from hiddenbias._external.problem import Target
 from hiddenbias._external.regressions import primary_regressions
 from hiddenbias._external.samples import load_samples
 from hiddenbias._external.spline import natural_spline
-from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 
 ROLES = "x", "y", MEASURED, UNMEASURED
 QUIET = {"rng": 0, "progress": False}
@@ -45,7 +46,7 @@ def chance(value, linear):
     return np.where(value == 1, expit(linear), expit(-linear))
 
 
-def test_compiled_likelihood_equals_equation_6_written_plainly(model):
+def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
     samples, (problem, start, _) = model
     theta = start + np.random.default_rng(1).normal(0, 0.2, len(start))
     z = samples.unmeasured.matrix @ theta[-4:]
@@ -58,38 +59,58 @@ def test_compiled_likelihood_equals_equation_6_written_plainly(model):
     plain = (
         np.log(primary).sum() + np.log(chance(y[n:], a[n:] + g) * chance(x[n:], b[n:] + z)).sum()
     )
-    assert log_density(theta, problem, 2.0, True, False)[0] == pytest.approx(
-        plain - theta @ theta, abs=1e-8
-    )
-    assert log_density(theta, problem._replace(bins=1024), 0.0, True, False)[0] == pytest.approx(
-        plain, abs=1e-3
-    )
+    _, log_likelihood, log_prior = plain_likelihood.evaluate(Target(problem, 2.0), theta)
+    assert (log_likelihood, log_prior) == pytest.approx((plain, -theta @ theta), abs=1e-8)
+    binned = Target(problem._replace(bins=1024), 2.0)
+    assert plain_likelihood.evaluate(binned, theta)[1] == pytest.approx(plain, abs=1e-3)
 
 
 @pytest.mark.parametrize("bins", [0, 16])
-@pytest.mark.parametrize("marginal", [False, True])
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize("coordinates", ["own", "marginal", "whitened"])
 @pytest.mark.parametrize("bootstrap", [False, True])
-def test_gradient_matches_finite_differences(model, bins, marginal, bootstrap):
+def test_the_kernel_matches_the_plain_likelihood(model, bins, joint, coordinates, bootstrap):
     problem, start, _ = model[1]
-    point = np.append(start, np.zeros(len(problem.weight) * bootstrap))
-    point += np.random.default_rng(2).normal(0, 0.2, len(point))
+    rng = np.random.default_rng(2)
+    target = Target(problem._replace(bins=bins), 0.5, joint, coordinates != "own")
+    point = rng.normal(0, 0.2, len(start) + len(problem.weight) * bootstrap)
+    if coordinates == "whitened":
+        target = target._replace(centre=start, root=rng.normal(0, 0.3, (len(start),) * 2))
+    else:
+        point[: len(start)] += start
 
-    def density(at):
-        return log_density(at, problem._replace(bins=bins), 0.5, True, marginal)
+    def plain(at):
+        return sum(plain_likelihood.evaluate(target, at)[1:])
 
-    numeric = [
-        (density(point + h)[0] - density(point - h)[0]) / 2e-6
-        for h in 1e-6 * np.eye(len(point))[:40]
-    ]
-    assert np.allclose(density(point)[1][:40], numeric, atol=1e-3)
+    theta, _, log_prior = plain_likelihood.evaluate(target, point)
+    assert np.append(*parameters(target, point)) == pytest.approx([*theta, log_prior], abs=1e-9)
+    value, gradient = log_density(target, point)
+    assert value == pytest.approx(plain(point), abs=1e-8)
+    numeric = [(plain(point + h) - plain(point - h)) / 2e-6 for h in 1e-6 * np.eye(len(point))[:24]]
+    assert np.allclose(gradient[:24], numeric, atol=1e-3)
 
 
 def test_marginal_coordinates_preserve_volume_and_density(model):
     problem, start, _ = model[1]
-    value, _, theta, _ = log_density(start, problem, 0.5, True, True)
-    assert log_density(theta, problem, 0.5, True, False)[0] == pytest.approx(value)
-    jacobian = approx_fprime(start, lambda at: log_density(at, problem, 0.5, True, True)[2], 1e-6)
+    marginal = Target(problem, 0.5, marginal=True)
+    own = log_density(Target(problem, 0.5), parameters(marginal, start)[0])[0]
+    assert own == pytest.approx(log_density(marginal, start)[0])
+    jacobian = approx_fprime(start, lambda at: parameters(marginal, at)[0], 1e-6)
     assert np.linalg.det(jacobian) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+@pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
+def test_each_deviance_belongs_to_its_draw(pair, monkeypatch, sampler):
+    real, targets = posterior.with_bins, []
+    monkeypatch.setattr(posterior, "with_bins", lambda *a: targets.append(real(*a)) or targets[-1])
+    short = {"sampler": sampler, "bins": 16, "chains": 2, "draws": 20, "warmup": 30}
+    binary = [(frame > 0.2).astype(int) for frame in pair]  # So that no draw is rescaled.
+    fit = hb.external_adjustment(*binary, *ROLES, **short, **QUIET)
+    plain = [
+        plain_likelihood.evaluate(Target(targets[-1], 0.0), at)[1] for at in fit.trace().values
+    ]
+    assert fit.deviance.ravel() == pytest.approx(-2 * np.array(plain), abs=1e-6)
 
 
 @pytest.mark.parametrize("knots", [[-2, -0.5, 0.1, 0.4, 3], [0, 1, 3, 4], [0, 1, 5]])
@@ -179,18 +200,15 @@ def test_a_huge_primary_sample_leaves_only_the_uncertainty_from_confounding():
 
 def test_the_bayesian_bootstrap_adds_dirichlet_weights(model):
     problem, start, _ = model[1]
-    shape = problem.validation.repeats
+    shape = problem.repeats
     differences = []
     for gammas in np.random.default_rng(5).gamma(shape, size=(2, len(shape))):
         weight = problem.weight * gammas
-        fixed = log_density(start, problem._replace(weight=weight / weight.sum()), 1.0, True, True)
+        fixed = log_density(Target(problem._replace(weight=weight / weight.sum()), 1.0), start)
         prior = np.sum(stats.loggamma.logpdf(np.log(gammas), shape, loc=0))
         free = log_density(
+            Target(problem._replace(weight=problem.weight * shape), 1.0),
             np.append(start, np.log(gammas / shape)),
-            problem._replace(weight=problem.weight * shape),
-            1.0,
-            True,
-            True,
         )
         differences.append(free[0] - fixed[0] - prior)
     assert differences[0] == pytest.approx(differences[1], abs=1e-7)

@@ -1,16 +1,12 @@
-"""The ledger and the build can fail, and say where."""
+"""The ledger can fail, and says where."""
 
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
-import nbformat
 import pytest
 
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book import _ledger
+from hiddenbias.book._site import accounts
 
 ROOT = Path(__file__).parents[1]
 ROWS = """item,printed,status,pinned,finding
@@ -19,42 +15,6 @@ T: near,0.50,rounding,,
 T: wrong,0.9,differs,0.25,slip
 T: words,positive,agrees,,
 T: secret,7,private,,
-"""
-CHAPTER = """---
-jupytext: {text_representation: {extension: .md, format_name: myst}}
-kernelspec: {name: python3, display_name: Python 3}
----
-# One
-
-```{code-cell}
-from hiddenbias import book
-ledger = book.Ledger("rr1983")
-ledger.check("T: third", 1 / 3)
-```
-
-A third is {eval}`f"{1 / 3:.2f}"`, says {cite:t}`rr1983`.
-
-:::{exercise} Size
-:label: size
-
-How many?
-:::
-
-:::{solution-start} size
-:class: dropdown
-:::
-
-```{code-cell}
-answer = 40 * 40
-book.self_check("simulation-size", answer)
-```
-
-The secret is to square it.
-
-:::{solution-end}
-:::
-
-Afterwards.
 """
 
 
@@ -74,9 +34,9 @@ def test_each_status_and_an_unchecked_row(folder):
     ledger.check("T: wrong", 0.251)
     ledger.private("T")
     with pytest.raises(book.LedgerError, match="No chapter accounts for rr1983, 'T: words'"):
-        _ledger.collect(folder, folder / "records")
+        accounts.collect(folder, folder / "records", [])
     ledger.claim("T: words", True, 2.0)
-    statuses = _ledger.collect(folder, folder / "records")["status"].tolist()
+    statuses = accounts.collect(folder, folder / "records", [])["status"].tolist()
     assert statuses == ["exact", "rounding", "differs", "agrees", "private"]
 
 
@@ -114,47 +74,6 @@ def test_self_check(capsys):
     assert capsys.readouterr().out == "No answer yet.\nCorrect: 0.333.\n"
     with pytest.raises(AssertionError, match="not the answer"):
         book.self_check("bounds-lambda", 0.3)
-
-
-def test_a_build_passes_then_fails_and_fails_again(folder):
-    for name in ("_config.yml", "references.bib", "data/exercises.csv"):
-        shutil.copy(ROOT / name, folder / name)
-    (folder / "_toc.yml").write_text("format: jb-book\nroot: front\nchapters:\n- file: one\n")
-    (folder / "front.md").write_text("# Front\n\n```{bibliography}\n```\n")
-    (folder / "one.md").write_text(CHAPTER)
-
-    def build(rows):
-        (folder / "data/rr1983.csv").write_text(rows)
-        command = [Path(sys.executable).with_name("hiddenbias"), "build", folder]
-        return subprocess.run(command, capture_output=True, text=True)
-
-    right = "".join(ROWS.splitlines(keepends=True)[:2])
-    passed, site = build(right), folder / "_build/html"
-    assert passed.returncode == 0, passed.stderr
-    assert str(site) in passed.stdout
-    assert (site / "ledger.csv").read_text().splitlines() == [
-        "paper,item,printed,computed,status",
-        "rr1983,T: third,0.33,0.333333,exact",
-    ]
-    full, student = (
-        "\n".join(cell.source for cell in nbformat.read(site / path / "one.ipynb", 4).cells)
-        for path in ("notebooks", "notebooks/student")
-    )
-    assert "A third is 0.33, says Rosenbaum and Rubin (1983)." in full
-    assert all(text in full and text not in student for text in ("40 * 40", "The secret"))
-    assert all(
-        text in student for text in ("How many?", "answer = None", "self_check", "Afterwards")
-    )
-
-    for _ in range(2):
-        failed = build(right.replace("0.33", "0.34"))
-        assert failed.returncode == 1
-        assert "failed at one" in failed.stderr
-        assert "'T: third': printed 0.34" in failed.stderr
-        assert not site.exists()
-    unchecked = build(ROWS)
-    assert unchecked.returncode == 1
-    assert "No chapter accounts for rr1983, 'T: near'" in unchecked.stderr
 
 
 def test_new_never_overwrites(tmp_path, capsys):

@@ -44,6 +44,8 @@ def test_the_command_writes_one_page_with_all_four_methods(study, tmp_path, caps
         (["--outcome", "yy"], "Did you mean 'y'"),
         (["--treatment", "arm"], "with --treated '[AB]' or --treated '[AB]'"),
         (["--covariates", "gappy"], "Pass --missing 'complete'"),
+        (["--outcome", "trim=y"], "no column 'trim=y'"),
+        (["--trim", "0.4999"], "--trim 0.4999 leaves no rows"),
         (["--validation", "absent.csv"], "no such file"),
         (["-o", "nowhere/r.html"], "no folder"),
         (["-o", "a.csv"], "is an input file"),

@@ -1,6 +1,8 @@
-import os
+import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -9,7 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from hiddenbias.book import simulation
+from hiddenbias.book._sources import reachable_code
 
+PACKAGE = Path(simulation.__file__).parents[2]
 SMALL = {"sizes": [250], "n": 300, "progress": False}
 
 
@@ -22,13 +26,26 @@ def test_the_number_of_workers_does_not_matter(serial):
     pd.testing.assert_frame_equal(simulation.run(3, n_jobs=2, **SMALL), serial, check_exact=True)
 
 
-def test_freshly_compiled_and_cached_code_give_the_same_numbers(serial, tmp_path):
-    call = f"run(1, n_jobs=1, **{SMALL})"
-    code = f"from hiddenbias.book.simulation import run; print({call}.estimate[2])"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    for _ in range(2):
-        printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
-        assert float(printed) == serial["estimate"][2]
+def test_fresh_and_cached_code_agree_and_an_edit_to_any_equation_is_noticed(serial, tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "hiddenbias", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def estimates(replicates):
+        call = f"run({replicates}, n_jobs=1, **{SMALL}).estimate.tolist()"
+        code = f"from hiddenbias.book.simulation import run; print({call})"
+        return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
+
+    assert estimates(3) == estimates(3) == serial["estimate"].tolist()
+    priors = tmp_path / "hiddenbias/_external/kernel/priors.py"
+    priors.write_text(priors.read_text("utf-8").replace("-precision", "-9 * precision"), "utf-8")
+    assert estimates(1)[2] != serial["estimate"][2]
+
+
+def test_the_fits_depend_on_their_own_method_and_on_no_other():
+    reached = {path.relative_to(PACKAGE) for path in reachable_code(Path(simulation.__file__))}
+    kernel = {path.relative_to(PACKAGE) for path in PACKAGE.glob("_external/kernel/*.py")}
+    assert kernel | {Path("_regression.py"), Path("_external/samplers.py")} <= reached
+    others = {"_subclass", "_confounder", "_ipw", "_report", "plots", "_cli.py", "_evalue.py"}
+    assert not others & {path.parts[0] for path in reached}
 
 
 def test_a_local_dask_cluster_gives_the_same_numbers(serial):
@@ -56,6 +73,9 @@ def test_resumes_and_reuses_only_matching_work(serial, tmp_path, monkeypatch):
         simulation.run(3, **options)
     pd.testing.assert_frame_equal(simulation.run(3, **options), serial, check_exact=True)
     assert calls == [0, 1, 2, 2]
+    next(tmp_path.glob("*/250-1.json")).write_text('[{"m": 2')
+    pd.testing.assert_frame_equal(simulation.run(3, **options), serial, check_exact=True)
+    assert calls.pop() == 1
     simulation.run(1, seed=1, **options)
     edited = tmp_path / "edited.py"
     edited.write_text("# other code")

@@ -23,7 +23,7 @@ jobs:
           python-version: "3.11"
       - run: make .venv/book && .venv/bin/hiddenbias fetch
         continue-on-error: true  # Without the patient file the book uses its stored summary.
-      - run: make book
+      - run: make book BUILD=--fresh
       - run: make test
       - uses: actions/upload-pages-artifact@v3
         with:

@@ -2,16 +2,16 @@
 
 import argparse
 import io
-import re
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.metadata import metadata, version
 from pathlib import Path
 from typing import NoReturn
 
-import hiddenbias as hb
+from hiddenbias._errors import ON_COMMAND_LINE, AnalysisWarning, InputError
 from hiddenbias._files import write_whole
-from hiddenbias._input.study import APPENDIX_B
+from hiddenbias._report.analysis import analyse
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,9 +24,9 @@ def _report(args: argparse.Namespace) -> None:
     if args.output.exists() and any(
         path.exists() and path.samefile(args.output) for path in inputs
     ):
-        raise hb.InputError(f"The output {args.output} is an input file. Choose another name.")
+        raise InputError(f"The output {args.output} is an input file. Choose another name.")
     if not args.output.parent.is_dir():
-        raise hb.InputError(f"Cannot write {args.output}: there is no folder {args.output.parent}.")
+        raise InputError(f"Cannot write {args.output}: there is no folder {args.output.parent}.")
     reading = ("sep", "decimal", "encoding", "header", "table", "na_values")
     analysis = (
         "treated",
@@ -38,7 +38,7 @@ def _report(args: argparse.Namespace) -> None:
         "trim",
         "n_subclasses",
     )
-    report = hb.analyse(
+    report = analyse(
         args.file,
         args.treatment,
         args.outcome,
@@ -50,14 +50,14 @@ def _report(args: argparse.Namespace) -> None:
     )
     report.save(args.output)
     for note in report.notes:
-        print(f"Note: {_in_flags(note)}", file=sys.stderr)
+        print(f"Note: {note}", file=sys.stderr)
     print(f"{report.paragraph}\n\nWrote {args.output}")
 
 
 def _build(args: argparse.Namespace) -> None:
-    from hiddenbias.book import _build
+    from hiddenbias.book._site.build import build
 
-    _build.build(args.folder)
+    build(args.folder, fresh=args.fresh)
 
 
 def _new(args: argparse.Namespace) -> None:
@@ -68,19 +68,19 @@ def _new(args: argparse.Namespace) -> None:
 
 
 def _fetch(_: argparse.Namespace) -> None:
-    from hiddenbias.book import _lindner
+    from hiddenbias.book._studies import lindner
 
-    print(f"The abciximab file is at {_lindner.fetch()}")
+    print(f"The abciximab file is at {lindner.fetch()}")
 
 
 def _summarise(args: argparse.Namespace) -> None:
-    from hiddenbias.book import abciximab
+    from hiddenbias.book._studies import abciximab
 
     print(f"Wrote {abciximab.write_summary(args.folder)}")
 
 
 def _simulate(args: argparse.Namespace) -> None:
-    from hiddenbias.book import simulation
+    from hiddenbias.book._studies import simulation
 
     fits = simulation.run(args.replicates, n_jobs=args.jobs, checkpoints=args.checkpoints)
     table = simulation.summarise(fits).to_csv(float_format="%.5g", lineterminator="\n")
@@ -118,13 +118,17 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="hiddenbias", description=hb.__doc__)
-    parser.add_argument("--version", action="version", version=hb.__version__)
+    parser = _Parser(prog="hiddenbias", description=metadata("hiddenbias")["Summary"])
+    parser.add_argument("--version", action="version", version=version("hiddenbias"))
     commands = parser.add_subparsers(dest="command", required=True)
     made = {}
     for name, action, purpose in (
         ("report", _report, "analyse a study and write one HTML page"),
-        ("build", _build, "execute the chapters, check the ledger and write the site"),
+        (
+            "build",
+            _build,
+            "run what has changed, check the ledger and write the site",
+        ),
         ("new", _new, "write the book's sources into a folder"),
         ("fetch", _fetch, "download the abciximab patients; the only use of the network"),
         ("summarise", _summarise, "regenerate the stored abciximab summary from the patients"),
@@ -136,6 +140,7 @@ def _parser() -> argparse.ArgumentParser:
     made["new"].add_argument("folder", type=Path)
     for name in ("build", "summarise"):
         made[name].add_argument("folder", type=Path, nargs="?", default=Path(), help="the book")
+    made["build"].add_argument("--fresh", action="store_true", help="reuse no earlier results")
     add = made["simulate"].add_argument
     add("--replicates", type=int, default=1000, help="at each validation size; default: 1000")
     add("--jobs", type=int, default=-1, help="workers; default: one for each core")
@@ -148,29 +153,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For a console without accents.
+    wording = ON_COMMAND_LINE.set(True)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", hb.AnalysisWarning)  # Printed as notes instead.
+            warnings.simplefilter("ignore", AnalysisWarning)  # Printed as notes instead.
             args.action(args)
-    except (hb.InputError, OSError) as error:
-        print(
-            f"hiddenbias: {_in_flags(str(error)) if args.command == 'report' else error}",
-            file=sys.stderr,
-        )
+    except (InputError, OSError) as error:
+        print(f"hiddenbias: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("hiddenbias: interrupted", file=sys.stderr)
         return 130
+    finally:
+        ON_COMMAND_LINE.reset(wording)
     return 0
-
-
-def _in_flags(message: str) -> str:
-    """One line, with the library's argument names written as this command's flags."""
-    message = message.replace(APPENDIX_B, "").replace(
-        "outcome_range=(low, high)", "--outcome-range LOW HIGH"
-    )
-    names = "treated|positive|missing|trim|unmeasured|sep|decimal|encoding|header|table|na_values"
-    message = re.sub(rf"\b({names})=(?=[^\s.,;])", r"--\1 ", message)
-    return " ".join(
-        re.sub(rf"\b({names})=", r"--\1", message).replace("--na_values", "--na-values").split()
-    )

@@ -1,8 +1,11 @@
-"""The package's one error and one warning."""
+"""The package's one error and one warning, and the wording that their messages share."""
 
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
 
 class InputError(ValueError):
@@ -27,3 +30,14 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     shown = [repr(item.item() if hasattr(item, "item") else item) for item in items]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
+
+
+def in_python(text: str, on_command_line: str = "") -> str:
+    """Advice that only a caller of the library can follow, and what the command says instead."""
+    return on_command_line if ON_COMMAND_LINE.get() else text
+
+
+def option(name: str, value: object = None) -> str:
+    """An argument as the user would type it: ``trim=0.1``, or for the command ``--trim 0.1``."""
+    shown = "" if value is None else listing([value])
+    return in_python(f"{name}={shown}", f"--{name.replace('_', '-')} {shown}".strip())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, listing, option, warn
 from hiddenbias._input import arguments
 from hiddenbias._input.covariates import Coded
 from hiddenbias._input.design import Design, build_design, set_aside_notes
@@ -28,7 +28,7 @@ class PropensityModel:
         return [
             f"Separation: {self.separation} leaves {self.fit.separated_rows.sum():,} rows with no "
             "counterpart in the other arm, so their scores tend to 0 or 1. Merge rare levels, or "
-            "leave such rows out with trim=0.01."
+            f"leave such rows out with {option('trim', 0.01)}."
         ]
 
     @property
@@ -83,7 +83,7 @@ def trimmed(study: Study, trim: float | None, fit: Callable[[Study], Array]) -> 
     scores = fit(study) if study.scores is None else study.scores
     keep = (scores >= trim) & (scores <= 1 - trim)
     if len(np.unique(study.arm[keep])) < 2:
-        raise InputError(f"trim={trim:g} leaves no rows in one arm. Use a smaller value.")
+        raise InputError(f"{option('trim', trim)} leaves no rows in one arm. Use a smaller value.")
     if keep.all():
         return study
     note = warn(
@@ -99,5 +99,5 @@ def _check_scores(scores: Array, trimming: bool) -> None:
         raise InputError(
             f"scores must lie strictly between 0 and 1, but {outside.sum():,} do not "
             f"({listing(np.unique(scores[outside]), 3)}). Supply probabilities; to leave out rows "
-            "at or near 0 and 1, pass trim=0.01 or the like."
+            f"at or near 0 and 1, pass {option('trim', 0.01)} or the like."
         )

@@ -1,7 +1,6 @@
 """What all results share: how they describe themselves, and normal intervals."""
 
 import html
-import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,52 +11,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from hiddenbias._format import as_text, html_table
 from hiddenbias._input.arguments import critical_value
 from hiddenbias._types import Array
 
 ESTIMANDS = {"ate": "average treatment effect", "att": "average effect on the treated"}
-
-
-def format_number(value: Any, places: int) -> str:
-    if value is None or value is pd.NA or value != value:
-        return "–"
-    if isinstance(value, float):
-        return f"{round(value, places) + 0:,.{places}f}" if abs(value) < 1e15 else f"{value:.3g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def _places(column: pd.Series) -> int:
-    """Enough decimals to give a typical value of the column three significant digits."""
-    sizes = [abs(cell) for cell in column if isinstance(cell, float) and 0 < abs(cell) < np.inf]
-    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12)) if sizes else 3
-
-
-def as_text(frame: pd.DataFrame, places: list[int] | None = None) -> pd.DataFrame:
-    """Cells as text, with fixed decimals in each column; by default, those of the errors."""
-    text = frame.astype(object)
-    for at in range(text.shape[1]):
-        column = text.iloc[:, at]
-        decimals = places[at] if places else _places(frame.get("se", column))
-        text.iloc[:, at] = [format_number(cell, decimals) for cell in column]
-    return text
-
-
-def html_table(frame: pd.DataFrame) -> str:
-    """A table that scrolls by itself on a phone, with every label kept as text."""
-    text, named = as_text(frame), any(frame.index.names)
-    with pd.option_context("display.max_colwidth", None):
-        table = text.to_html(border=0, index=named or not isinstance(frame.index, pd.RangeIndex))
-    if named and not any(frame.columns.names):
-        # pandas gives the index's names a header row of their own; move them up into the last.
-        head, body = table.split("</thead>")
-        *rows, last, names = head.split("</tr>")[:-1]
-        for name in re.findall(r"<th>.*?</th>", names)[: frame.index.nlevels]:
-            last = last.replace("<th></th>", name, 1)
-        table = "</tr>".join([*rows, last, "</thead>"]) + body
-    return (
-        '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" '
-        f'style="overflow-x:auto">{table.replace("<th></th>", "<td></td>")}</div>'
-    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

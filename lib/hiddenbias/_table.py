@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._errors import InputError, listing
+from hiddenbias._format import html_table
 from hiddenbias._input import arguments
-from hiddenbias._result import ESTIMANDS, Effect, html_table
+from hiddenbias._result import ESTIMANDS, Effect
 from hiddenbias._types import Array
 
 

@@ -58,6 +58,14 @@ def test_a_folder_from_the_released_new_builds(release, tmp_path):
         found = rows["status"].to_numpy()
         assert ((found == declared["status"]) | (found == "stored")).all()
 
+    contents = tmp_path / "_toc.yml"
+    contents.write_text(contents.read_text().replace("      - file: chapters/06-abciximab\n", ""))
+    (tmp_path / "chapters/06-abciximab.md").unlink()
+    built = subprocess.run([*command, "build", tmp_path], capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    assert "running" not in built.stdout
+    assert "not checked: 06-abciximab, with 28 of the rows" in built.stdout
+
 
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_a_downloaded_notebook_runs(release, tmp_path, name):

@@ -1,14 +1,15 @@
 """Set up the joint model, and climb it: to FREQ's maximum, or to the posterior mode."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import minimize
 
 from hiddenbias._errors import InputError, warn
-from hiddenbias._external.likelihood import Problem, Sample, log_density
+from hiddenbias._external.kernel.density import log_density
+from hiddenbias._external.problem import Problem, Sample, Target
 from hiddenbias._external.regressions import Regression, regress
 from hiddenbias._external.samples import Samples
 from hiddenbias._external.spline import natural_spline, place_knots
@@ -25,10 +26,11 @@ class Setup(NamedTuple):
 
 
 def _collapse(y: Array, x: Array, measured: Array, *extra: Array) -> tuple[Sample, Array]:
-    frame = pd.DataFrame(np.column_stack([x, y, measured, *extra]))
-    groups = frame.groupby(list(frame.columns)).ngroup().to_numpy()
-    _, first, count = np.unique(groups, return_index=True, return_counts=True)
-    rows, edge = frame.to_numpy()[first].T.copy(), 2 + measured.shape[1]
+    table = np.vstack([x, y, measured.T, *(columns.T for columns in extra)])
+    table = table[:, np.lexsort(table[::-1])]
+    first = np.flatnonzero(np.append(True, np.any(table[:, 1:] != table[:, :-1], axis=0)))
+    count = np.diff(first, append=len(y))
+    rows, edge = np.ascontiguousarray(table[:, first]), 2 + measured.shape[1]
     return Sample(rows[1], rows[0], count.astype(float), rows[2:edge]), rows[edge:]
 
 
@@ -85,8 +87,9 @@ def set_up(
     *xi, beta = np.clip(outcome.coefficients, -6, 6)
     gamma = np.clip(exposure.coefficients, -6, 6)
     reference = np.array([xi[0] - beta / 2, xi[0] + beta / 2, gamma[0]])
+    repeats = validation.counts
     problem = Problem(
-        primary, validation, extra[:-1], extra[-1] * validation.repeats, spline, reference, 0
+        primary, validation, extra[:-1], extra[-1] * repeats, repeats, spline, reference, 0
     )
     start = np.concatenate([[beta], xi, gamma, spline_fit.coefficients[width + 1 :], direction])
     return Setup(problem, start, notes)
@@ -130,7 +133,7 @@ def plug_in(setup: Setup, estimable: list[int]) -> tuple[Array, Array]:
     def objective(free: Array) -> tuple[float, Array]:
         theta[estimable] = free
         # The faint prior only keeps a separated nuisance coefficient from running off.
-        value, gradient, _, _ = log_density(theta, setup.problem, 1e-8, False, False)
+        value, gradient = log_density(Target(setup.problem, 1e-8, joint=False), theta)
         return value, gradient[estimable]
 
     best, curvature = climb(objective, theta[estimable], 1e-6)
@@ -150,9 +153,7 @@ def plug_in(setup: Setup, estimable: list[int]) -> tuple[Array, Array]:
 
 def laplace(problem: Problem, start: Array, precision: float) -> tuple[Array, Array]:
     """The mode in marginal coordinates, and a square root of the normal covariance there."""
-
-    def objective(point: Array) -> tuple[float, Array]:
-        return log_density(point, problem, precision, True, True)[:2]
+    objective = partial(log_density, Target(problem, precision, marginal=True))
 
     def root_of(curvature: Array) -> Array:
         sizes, directions = np.linalg.eigh(curvature)
@@ -168,7 +169,8 @@ def enough_bins(problem: Problem, mode: Array, root: Array, precision: float) ->
     """The coarsest grid whose mode is within 0.05 posterior deviations of a fine grid's."""
 
     def gradient(bins: int) -> Array:
-        return np.asarray(log_density(mode, with_bins(problem, bins), precision, True, True)[1])
+        target = Target(with_bins(problem, bins), precision, marginal=True)
+        return np.asarray(log_density(target, mode)[1])
 
     fine = gradient(FINE_BINS)
     for bins in (16, 32, 64, 128):

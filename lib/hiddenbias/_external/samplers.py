@@ -1,12 +1,15 @@
 """Two ways to draw from the posterior, and the diagnostics of either."""
 
+import ctypes
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenbias._external.likelihood import Problem, log_density
+from hiddenbias._external.kernel.density import bound_density, log_density, parameters
+from hiddenbias._external.problem import Problem, Target
 from hiddenbias._external.run import Run
 from hiddenbias._types import Array
 
@@ -15,6 +18,24 @@ class Chains(NamedTuple):
     theta: Array  # Indexed by chain, draw and parameter.
     deviance: Array
     diverging: Array
+
+
+class _ThreadLease:
+    """Keeps Python's record of one of nutpie's threads alive from a chain's first use to its last.
+
+    Otherwise Python makes and frees that record, with a fresh stack, around every gradient, which
+    takes a third of a short run.
+    """
+
+    def __init__(self, uses: int) -> None:
+        self._left, self._thread, self._state = uses, 0, 0
+
+    def use(self) -> None:
+        self._left -= 1
+        if not self._thread:
+            self._thread, self._state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        if self._left == 0 and self._thread == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._state)
 
 
 def nuts(
@@ -28,30 +49,28 @@ def nuts(
 
     size = len(mode)
     extra = len(problem.weight) if bootstrap else 0
-    centre = np.append(mode, np.zeros(extra))
+    target = Target(problem, precision, True, True, mode, np.ascontiguousarray(root))
+    density = bound_density(target)
 
-    def evaluate(white: Array) -> tuple[float, Array, Array, float]:
-        point = centre + white
-        point[:size] = mode + root @ white[:size]
-        return log_density(point, problem, precision, True, True)
+    def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
+        """One for each chain. nutpie calls it after every iteration."""
+        lease = _ThreadLease(run.warmup + run.draws)
 
-    def density(white: Array) -> tuple[float, Array]:
-        value, gradient, _, _ = evaluate(white)
-        gradient[:size] = gradient[:size] @ root
-        return value, gradient
+        def record(white: Array) -> dict[str, Array]:
+            lease.use()
+            bar.update()
+            theta, log_prior = parameters(target, white)
+            return {"theta": theta, "log_prior": np.array([log_prior])}
 
-    def record(white: Array) -> dict[str, Array]:
-        bar.update()
-        _, _, theta, log_likelihood = evaluate(white)
-        return {"state": np.append(theta[:size], -2 * log_likelihood)}
+        return record
 
     model = from_pyfunc(
         size + extra,
         lambda: density,
-        lambda *_: record,
-        [np.dtype(float)],
-        [(size + 1,)],
-        ["state"],
+        recorder,
+        [np.dtype(float)] * 2,
+        [(size,), (1,)],
+        ["theta", "log_prior"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=size + extra),
     )
     # Threads pay only when a gradient takes long enough to outweigh passing the interpreter lock.
@@ -65,13 +84,18 @@ def nuts(
             cores=None if heavy else 1,
             seed=int(run.rng.integers(2**32)),
             target_accept=run.target_accept,
-            save_warmup=False,
+            return_raw_trace=True,  # ArviZ would take a tenth as long as a short run.
             progress_bar=False,
         )
-    state = np.asarray(trace.posterior["state"])
-    if state.shape[:2] != (run.chains, run.draws) or np.isnan(state).any():
+    draws, statistics = trace.get_arrow_trace()
+    if [chain.num_rows for chain in draws] != [run.warmup + run.draws] * run.chains:
         raise KeyboardInterrupt  # nutpie swallows an interrupt and returns what it has.
-    return Chains(state[..., :-1], state[..., -1], np.asarray(trace.sample_stats["diverging"]))
+
+    def kept(chains: Any, name: str) -> Array:
+        return np.array([chain.column(name).to_pylist()[run.warmup :] for chain in chains])
+
+    log_likelihood = kept(statistics, "logp") - kept(draws, "log_prior")[..., 0]
+    return Chains(kept(draws, "theta"), -2 * log_likelihood, kept(statistics, "diverging"))
 
 
 def metropolis(problem: Problem, precision: float, mode: Array, root: Array, run: Run) -> Chains:
@@ -84,16 +108,17 @@ def metropolis(problem: Problem, precision: float, mode: Array, root: Array, run
         np.linalg.cholesky(np.linalg.inv(curvature[np.ix_(block, block)])) for block in blocks
     ]
 
+    target = Target(problem, precision)
+
     def evaluate(theta: Array) -> tuple[float, float]:
-        value, _, _, log_likelihood = log_density(theta, problem, precision, True, False)
-        return value, -2 * log_likelihood
+        value = log_density(target, theta)[0]
+        return value, -2 * value - precision * (theta @ theta)
 
     with run.bar() as bar:
         states = []
         for stream in run.rng.spawn(run.chains):
-            start = log_density(
-                mode + root @ stream.normal(size=size), problem, precision, True, True
-            )[2]
+            near_mode = mode + root @ stream.normal(size=size)
+            start, _ = parameters(target._replace(marginal=True), near_mode)
             states.append(_walk(evaluate, start, blocks, shapes, run._replace(rng=stream), bar))
     state = np.array(states)
     return Chains(state[..., :-1], state[..., -1], np.zeros(state.shape[:2], dtype=bool))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, in_python, listing, option, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._input.design import build_design, set_aside_notes
@@ -66,7 +66,7 @@ def _complete(
         pd.Series(1.0, data.index) if weights is None else columns.per_row(data, weights, "weights")
     )
     try:
-        keep, left_out = columns.usable_rows([*listed, weight], drop, APPENDIX_B)
+        keep, left_out = columns.usable_rows([*listed, weight], drop, in_python(APPENDIX_B))
     except InputError as error:
         raise InputError(f"In the {what}: {error}") from None
     notes += [warn(f"In the {what}, {note}") for note in left_out]
@@ -167,7 +167,8 @@ def _beyond_measured(
     if not new.any():
         raise InputError(
             "No unmeasured confounder is left to adjust for: each is constant in the validation "
-            "data or determined by the measured ones. Check unmeasured=, or use method='naive'."
+            f"data or determined by the measured ones. Check {option('unmeasured')}"
+            + in_python(", or use method='naive'.", ".")
         )
     kept = [column for column, keep in zip(hidden.coded, new, strict=True) if keep]
     return Block(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError
+from hiddenbias._errors import InputError, option
 
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "nan", "null", "#null!", "<na>", ".", "\\n"}
 # These may be real levels of a factor, so they count as missing only among numbers or yes/no.
@@ -82,7 +82,7 @@ def _decimal_mark(columns: list[_Column], separator: str) -> str:
     ):
         raise InputError(
             f"In {unclear} the mark could be a decimal mark or could group thousands. Pass "
-            "decimal='.' or decimal=','."
+            f"{option('decimal', '.')} or {option('decimal', ',')}."
         )
     return "."
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from hiddenbias._errors import InputError, listing
+from hiddenbias._errors import InputError, listing, option
 from hiddenbias._types import Array
 
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
@@ -145,14 +145,15 @@ def indicator(
         if not set(found) <= {0.0, 1.0}:
             raise InputError(
                 f"Column {column.name!r} has the values {shown}. Say which one counts as 1 with "
-                + " or ".join(f"{argument}={value!r}" for value in found.values())
+                + " or ".join(option(argument, value) for value in found.values())
                 + "."
             )
         return values.astype(float), found.get(1.0, 1)
     wanted = _tidy_cell(label)
     if wanted not in found:
         raise InputError(
-            f"{argument}={label!r} is not a value of column {column.name!r}, which has {shown}."
+            f"{option(argument, label)} is not a value of column {column.name!r}, "
+            f"which has {shown}."
         )
     return (values == wanted).astype(float), found[wanted]
 
@@ -207,7 +208,7 @@ def usable_rows(columns: list[pd.Series], drop: bool, options: str = "") -> tupl
         raise InputError(f"No row is complete. Missing or infinite values: {counts}.")
     if not drop:
         raise InputError(
-            f"Missing or infinite values in {counts}. Pass missing='complete' to use the "
-            f"{keep.sum():,} complete cases of {len(keep):,}{options}."
+            f"Missing or infinite values in {counts}. Pass {option('missing', 'complete')} "
+            f"to use the {keep.sum():,} complete cases of {len(keep):,}{options}."
         )
     return keep, [f"{(~keep).sum():,} of {len(keep):,} rows were left out as incomplete: {counts}."]

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, listing, option, warn
 from hiddenbias._input.layout import Row
 
 _MARKS = {
@@ -45,19 +45,21 @@ def decode(raw: bytes, encoding: str | None) -> str:
                 line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
                 raise InputError(
                     f"It is UTF-8 with a damaged character on line {line}. "
-                    "Retype it, or pass encoding=."
+                    f"Retype it, or pass {option('encoding')}."
                 ) from None
             text = raw.decode("cp1252")
             warn(
                 "The file is not UTF-8 and was read as Windows-1252. If that is wrong, "
-                "pass encoding=."
+                f"pass {option('encoding')}."
             )
     except LookupError:
-        raise InputError(f"encoding={encoding!r} is not an encoding that Python knows.") from None
+        raise InputError(
+            f"{option('encoding', encoding)} is not an encoding that Python knows."
+        ) from None
     except UnicodeError:
         raise InputError(
             f"It is not text in {chosen or 'UTF-8 or Windows-1252'}. If it is a text file, name "
-            "its encoding with encoding=; if not, give it the right extension."
+            f"its encoding with {option('encoding')}; if not, give it the right extension."
         ) from None
     if "\0" in text:
         raise InputError("It is not a text file. Give it the extension of its real format.")
@@ -87,7 +89,9 @@ def _separator(text: str) -> str:
     }
     best = [mark for mark, share in numeric.items() if share == max(numeric.values())]
     if len(best) > 1:
-        raise InputError(f"Its cells could be separated by any of {listing(best)}. Pass sep=.")
+        raise InputError(
+            f"Its cells could be separated by any of {listing(best)}. Pass {option('sep')}."
+        )
     return best[0] if best else ","
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, listing, option, warn
 from hiddenbias._input import arguments, cells, columns, delimited, layout
 
 MAX_TEXT_BYTES = 500_000_000
@@ -35,7 +35,9 @@ def _one_table(tables: dict[str, pd.DataFrame], wanted: str | None) -> pd.DataFr
     if not tables:
         raise InputError("It holds no table.")
     if wanted not in tables:
-        raise InputError(f"It holds the tables {listing(tables)}. Choose one of them with table=.")
+        raise InputError(
+            f"It holds the tables {listing(tables)}. Choose one of them with {option('table')}."
+        )
     return tables[wanted]
 
 
@@ -65,7 +67,7 @@ def _read_labelled(path: Path) -> pd.DataFrame:
         elif labelled.any():
             warn(
                 f"Column {name!r} was kept as numbers, though some have labels: "
-                f"{listing(labels.items())}. If those mean missing, pass na_values=."
+                f"{listing(labels.items())}. If those mean missing, pass {option('na_values')}."
             )
     return data
 
@@ -149,4 +151,5 @@ def read_table(
     except Warning:
         raise
     except Exception as error:  # Each format's library has error types of its own.
-        raise InputError(f"Cannot read {file} as a {suffix or 'text'} file: {error}") from error
+        cause = " ".join(str(error).split())
+        raise InputError(f"Cannot read {file} as a {suffix or 'text'} file: {cause}") from error

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, listing, option, warn
 
 Row = tuple[int, list[Any]]  # A line number and that line's cells.
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
@@ -37,7 +37,7 @@ def _header_position(rows: list[Row]) -> int:
     if len(_numeric(head[position])) > len(_filled(head[position])) / 2:
         raise InputError(
             f"Line {rows[position][0]} should name the columns but holds mostly numbers. Add a "
-            "header row, or give its line number with header=."
+            f"header row, or give its line number with {option('header')}."
         )
     return position
 
@@ -51,20 +51,23 @@ def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
     lines = [line for line, _ in rows]
     if header is not None and header not in lines:
         raise InputError(
-            f"header={header!r} is not the number of a line with text. Lines count from 1."
+            f"{option('header', header)} is not the number of a line with text. Lines count from 1."
         )
     position = _header_position(rows) if header is None else lines.index(header)
     names, body = rows[position][1], rows[position + 1 :]
     if not body:
         raise InputError("It has a header but no rows.")
     if position and header is None:
-        warn(f"The lines above line {lines[position]} were taken as a title. If not, pass header=.")
+        warn(
+            f"The lines above line {lines[position]} were taken as a title. "
+            f"If not, pass {option('header')}."
+        )
     for line, cells in body:
         if len(cells) > len(names) and _filled(cells)[-1] >= len(names):
             raise InputError(
                 f"Line {line} has {_filled(cells)[-1] + 1} cells but the header, on line "
                 f"{lines[position]}, has {len(names)}. Quote any cell that holds the separator, "
-                "or check sep= and header=."
+                f"or check {option('sep')} and {option('header')}."
             )
         if cells == names:
             raise InputError(f"Line {line} repeats the header. Delete it.")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._errors import InputError, in_python, listing, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._types import Array
@@ -95,7 +95,9 @@ def load_study(
         )
         _refuse_infinite(listed)
     else:
-        keep, notes = columns.usable_rows(required + listed, missing == "complete", APPENDIX_B)
+        keep, notes = columns.usable_rows(
+            required + listed, missing == "complete", in_python(APPENDIX_B)
+        )
     rows = data.copy(deep=False) if keep.all() else data[keep]
     arm, label = columns.indicator(rows[treatment], treated, "treated")
     supplied = None if scores is None else columns.numeric(scores[keep])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenbias._errors import InputError
+from hiddenbias._errors import InputError, option
 from hiddenbias._input import arguments
 from hiddenbias._ipw.benchmarks import COLUMNS, leave_out
 from hiddenbias._ipw.bootstrap import bootstrap_bounds
@@ -94,7 +94,8 @@ class IPWResult(Effect):
         if self._model and self._model.separation:
             raise InputError(
                 f"No bounds exist: {self._model.separation} drives some scores to 0 or 1, where "
-                "their relative error has no limit. Merge rare levels, or pass trim=0.01."
+                f"their relative error has no limit. Merge rare levels, or pass "
+                f"{option('trim', 0.01)}."
             )
 
     def _moments(self, strength: Strength) -> Moments:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, warn
+from hiddenbias._errors import InputError, in_python, option, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.study import Study, check_roles, load_study
 from hiddenbias._ipw.moments import NO_ERROR, Rows, Target
@@ -132,7 +132,8 @@ def _weigh(
         rows, notes = Rows(unit, study.arm, score, model.design.matrix, model.fit), model.notes
         if count := np.sum((score != model.fit.probability) & ~model.fit.separated_rows):
             notes.append(
-                f"{count:,} fitted scores are 0 or 1 to machine precision. Consider trim=."
+                f"{count:,} fitted scores are 0 or 1 to machine precision. "
+                f"Consider {option('trim')}."
             )
     else:
         model, rows, notes = None, Rows(unit, study.arm, study.scores), []
@@ -167,8 +168,9 @@ def _outcome_range(name: Hashable, values: Array, given: Any) -> tuple[float, fl
             "Widen outcome_range."
             if given is not None
             else (
-                "Give outcome_range=(low, high), the extremes that it could take; or, if "
-                "it has two values, name the one that counts as 1 with positive=."
+                f"Give {in_python('outcome_range=(low, high)', '--outcome-range LOW HIGH')}, "
+                "the extremes that it could take; or, if "
+                f"it has two values, name the one that counts as 1 with {option('positive')}."
             )
         )
         raise InputError(
@@ -194,7 +196,7 @@ def _extreme_weights(rows: Rows, kind: str) -> list[str]:
             notes.append(
                 f"Extreme weights: the {len(weights):,} {name} rows have an effective sample size "
                 f"of {effective:,.0f}, and one carries {weights.max() / weights.sum():.0%} of the "
-                "weight. Check the overlap of the scores, and consider trim=."
+                f"weight. Check the overlap of the scores, and consider {option('trim')}."
             )
     return notes
 

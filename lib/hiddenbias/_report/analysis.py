@@ -9,12 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-import hiddenbias as hb
-from hiddenbias._errors import warn
+from hiddenbias._errors import AnalysisWarning, InputError, option, warn
+from hiddenbias._external.adjustment import external_adjustment
 from hiddenbias._input import arguments, columns
+from hiddenbias._input.files import read_table
 from hiddenbias._input.study import load_study
-from hiddenbias._report import sections
+from hiddenbias._ipw.weighting import ipw
 from hiddenbias._report.document import Report, Section
+from hiddenbias._subclass.subclassify import subclassify
 from hiddenbias._types import Names, Seed
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -25,7 +27,7 @@ _CAVEAT = (
 
 
 def _read(table: Table, options: Mapping[str, Any] | None) -> pd.DataFrame:
-    return table if isinstance(table, pd.DataFrame) else hb.read_table(table, **(options or {}))
+    return table if isinstance(table, pd.DataFrame) else read_table(table, **(options or {}))
 
 
 def analyse(
@@ -63,34 +65,36 @@ def analyse(
         >>> report.paragraph.startswith("We compared")
         True
     """
+    from hiddenbias._report import sections  # Loads matplotlib, so not before it is needed.
+
     missing = arguments.choice("missing", missing, ("error", "complete"))
     names, labels = columns.as_names(covariates), {"treated": treated, "positive": positive}
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", hb.AnalysisWarning)
+        warnings.simplefilter("always", AnalysisWarning)
         table = _read(data, read_options)
         complete = load_study(
             table, treatment, names, treated=treated, missing=missing, outcomes=[outcome]
         ).data
         complete = complete.reset_index(drop=True)
-        sub = hb.subclassify(complete, treatment, names, n_subclasses, treated=treated, trim=trim)
+        sub = subclassify(complete, treatment, names, n_subclasses, treated=treated, trim=trim)
         rows = complete.loc[sub.score.index]
         values, binary = columns.outcome_values(rows[outcome], positive)
         if np.ptp(values) == 0:
-            raise hb.InputError(f"Outcome {outcome!r} has the same value in every row.")
+            raise InputError(f"Outcome {outcome!r} has the same value in every row.")
         if not binary and len(np.unique(values)) == 2:
             warn(
                 f"Outcome {outcome!r} has two values but was taken as continuous. If it "
-                "is binary, name the one that counts as 1 with positive=."
+                f"is binary, name the one that counts as 1 with {option('positive')}."
             )
         caveat = ""
         if outcome_range is None and not binary:
             outcome_range = float(values.min()), float(values.max())
             caveat = "The bounds assume that no outcome could lie outside the observed range."
-        undivided = hb.subclassify(
+        undivided = subclassify(
             rows, treatment, None, 1, treated=treated, scores=np.full(len(rows), 0.5)
         )
         crude, effect = (each.effect(outcome, positive=positive) for each in (undivided, sub))
-        fit = hb.ipw(
+        fit = ipw(
             rows, treatment, outcome, names, outcome_range=outcome_range, normalise=True, **labels
         )
         results: dict[str, Any] = {"subclasses": sub, "effect": effect, "weighting": fit}
@@ -121,7 +125,7 @@ def analyse(
                 if name not in table and name != getattr(weights, "name", str(weights))
             ]
             adjust = partial(
-                hb.external_adjustment,
+                external_adjustment,
                 complete,
                 extra,
                 treatment,
@@ -150,13 +154,13 @@ def _each_method(fit: Callable[[str], Any]) -> dict[str, Any]:
     naive, bayes = fit("naive"), fit("bayes")
     try:
         return {"NAIVE": naive, "FREQ": fit("freq"), "BAYES": bayes}
-    except hb.InputError as error:
+    except InputError as error:
         warn(f"FREQ is left out. {error}")
         return {"NAIVE": naive, "BAYES": bayes}
 
 
 def _notes(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:
     for other in caught:
-        if other.category is not hb.AnalysisWarning:
+        if other.category is not AnalysisWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    return tuple(dict.fromkeys(str(w.message) for w in caught if w.category is hb.AnalysisWarning))
+    return tuple(dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning))

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hiddenbias._files import write_whole
+from hiddenbias._format import html_table
 from hiddenbias._input import arguments
-from hiddenbias._result import html_table
 
 _STYLE = """
 body { font: 1rem/1.55 system-ui, sans-serif; color: #1a1a1a; background: white;

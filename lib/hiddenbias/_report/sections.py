@@ -1,17 +1,23 @@
 """What a report says about each analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import hiddenbias as hb
-from hiddenbias._errors import listing
+import hiddenbias.plots as plots
+from hiddenbias._confounder.scenario import binary_confounder
+from hiddenbias._confounder.search import confounder_tipping_point
+from hiddenbias._errors import InputError, listing
+from hiddenbias._evalue import e_value
+from hiddenbias._external.result import BayesResult, ExternalResult
+from hiddenbias._ipw.result import IPWResult
+from hiddenbias._ipw.score_error import tau_to_odds_ratios
 from hiddenbias._report.document import Block, Picture, Section
-from hiddenbias._result import Estimate, interval_frame
+from hiddenbias._result import Effect, Estimate, interval_frame
+from hiddenbias._subclass.subclassification import Subclassification
+from hiddenbias._table import SubclassTable
 
 CONFOUNDER = "An unobserved binary covariate (Rosenbaum and Rubin 1983)"
 BOUNDS = "Bounds for weighting (Shen et al. 2011)"
@@ -38,7 +44,7 @@ def _excludes_zero(result: Estimate) -> bool:
 
 
 def study(
-    sub: hb.Subclassification, given: int, complete: int, outcome: str, covariates: list[Hashable]
+    sub: Subclassification, given: int, complete: int, outcome: str, covariates: list[Hashable]
 ) -> Section:
     treated = int(sub.arm.sum())
     sentence = (
@@ -56,7 +62,7 @@ def study(
     )
 
 
-def balance(sub: hb.Subclassification) -> Section:
+def balance(sub: Subclassification) -> Section:
     table = sub.balance()
     after = table["smd_after"].abs()
     sentence = (
@@ -78,14 +84,14 @@ def balance(sub: hb.Subclassification) -> Section:
     blocks: list[Block] = [
         f"{sentence}.",
         Picture.of(
-            lambda ax: hb.plots.love(sub, ax=ax),
+            lambda ax: plots.love(sub, ax=ax),
             "Standardised differences before and after subclassification, for up to 25 of the "
             "largest. Filled points left of the dotted line are usually thought balanced.",
             1.4 + 0.22 * min(len(table), 25),
         ),
         table[list(headings)].rename(columns=headings),
         Picture.of(
-            lambda ax: hb.plots.scores(sub, ax=ax),
+            lambda ax: plots.scores(sub, ax=ax),
             "The propensity score in each arm. Where only one arm has scores, the data cannot say "
             "what the other treatment would have done.",
             2.4,
@@ -94,7 +100,7 @@ def balance(sub: hb.Subclassification) -> Section:
     return Section("Balance and overlap", blocks, f"{sentence}.")
 
 
-def estimates(crude: hb.Effect, effect: hb.Effect, fit: hb.IPWResult, outcome: str) -> Section:
+def estimates(crude: Effect, effect: Effect, fit: IPWResult, outcome: str) -> Section:
     results = {"Unadjusted": crude, "Subclassification": effect, "Normalised weighting": fit}
     table = interval_frame({name: (result.estimate, result.se) for name, result in results.items()})
     table.insert(0, "control", [result.control for result in results.values()])
@@ -113,21 +119,21 @@ def estimates(crude: hb.Effect, effect: hb.Effect, fit: hb.IPWResult, outcome: s
     return Section("Estimates, if nothing is hidden", [about, table, sentence], sentence)
 
 
-def confounder(table: hb.SubclassTable, benchmarks: pd.DataFrame) -> Section:
-    point, limit = (hb.confounder_tipping_point(table, level=level) for level in (None, 0.95))
-    plain = hb.binary_confounder(table, 0.5, 1, 1, 1)
+def confounder(table: SubclassTable, benchmarks: pd.DataFrame) -> Section:
+    point, limit = (confounder_tipping_point(table, level=level) for level in (None, 0.95))
+    plain = binary_confounder(table, 0.5, 1, 1, 1)
     blocks: list[Block] = [f"{point.message} {limit.message}"]
     if 0 < plain.risk_ratio < np.inf:
         interval = plain.confidence_interval(scale="risk_ratio")
         blocks.append(
             f"The adjusted risk ratio is {_with_interval(plain.risk_ratio, interval)}. Its E-value "
-            f"is {hb.e_value(plain.risk_ratio):.2f}, and that of the nearer confidence limit is "
-            f"{hb.e_value(plain.risk_ratio, interval):.2f}."
+            f"is {e_value(plain.risk_ratio):.2f}, and that of the nearer confidence limit is "
+            f"{e_value(plain.risk_ratio, interval):.2f}."
         )
     largest = max(4, 1.5 * min(point.value or 10, 100))
     blocks.append(
         Picture.of(
-            lambda ax: hb.plots.confounder_contours(
+            lambda ax: plots.confounder_contours(
                 table, largest=largest, benchmarks=benchmarks, ax=ax
             ),
             "The risk difference after adjusting for a hidden covariate that half the subjects "
@@ -164,13 +170,13 @@ def confounder(table: hb.SubclassTable, benchmarks: pd.DataFrame) -> Section:
     return Section(CONFOUNDER, blocks, sentence)
 
 
-def bounds(fit: hb.IPWResult, caveat: str) -> Section:
+def bounds(fit: IPWResult, caveat: str) -> Section:
     try:
         benchmarks = fit.benchmarks()
-    except hb.InputError as error:
+    except InputError as error:
         return skipped(BOUNDS, str(error))
     point, limit = (fit.tipping_point(tau=_MODERATE_TAU, level=level) for level in (None, 0.95))
-    least, greatest = hb.tau_to_odds_ratios(_MODERATE_TAU).iloc[0, :2]
+    least, greatest = tau_to_odds_ratios(_MODERATE_TAU).iloc[0, :2]
     strength = (
         f"an odds ratio of treatment of {least:.1f} to {greatest:.1f} across its "
         "interquartile range"
@@ -180,7 +186,7 @@ def bounds(fit: hb.IPWResult, caveat: str) -> Section:
         f"the outcome with the error that it puts in the weights. {point.message} "
         f"{limit.message} {caveat}",
         Picture.of(
-            lambda ax: hb.plots.bound_contours(fit, benchmarks=benchmarks, ax=ax),
+            lambda ax: plots.bound_contours(fit, benchmarks=benchmarks, ax=ax),
             f"The bound nearer to zero, as the hidden confounder grows stronger. {_BENCHMARKS} "
             "In the figure, positive ρ works against the finding.",
         ),
@@ -198,9 +204,9 @@ def bounds(fit: hb.IPWResult, caveat: str) -> Section:
     return Section(BOUNDS, blocks, sentence)
 
 
-def external(results: dict[str, hb.ExternalResult], unmeasured: list[Hashable]) -> Section:
+def external(results: dict[str, ExternalResult], unmeasured: list[Hashable]) -> Section:
     naive, bayes = results["NAIVE"], results["BAYES"]
-    assert isinstance(bayes, hb.BayesResult)
+    assert isinstance(bayes, BayesResult)
     names = ", ".join(map(str, unmeasured))
     table = pd.DataFrame({name: result.odds_ratios().iloc[0] for name, result in results.items()}).T
     before = _with_interval(np.exp(naive.estimate), np.exp(naive.confidence_interval()))

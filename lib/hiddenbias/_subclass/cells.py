@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiddenbias._errors import InputError, warn
+from hiddenbias._errors import InputError, option, warn
 from hiddenbias._types import Array
 
 
@@ -34,7 +34,7 @@ def counts_with_both_arms(cell: Array, n_subclasses: int) -> Array:
         )
         raise InputError(
             f"Each subclass needs both arms, but {details}. Use fewer subclasses, or leave "
-            "out the rows that have no counterpart with trim=0.05 or the like."
+            f"out the rows that have no counterpart with {option('trim', 0.05)} or the like."
         )
     return counts
 

@@ -1,10 +1,23 @@
 """What the chapters need besides the methods: the ledger, data sets and displays."""
 
-from hiddenbias.book._display import notes, setup, table
-from hiddenbias.book._exercises import self_check
-from hiddenbias.book._explorers import bounds_explorer, confounder_explorer
-from hiddenbias.book._ledger import Ledger, LedgerError
+import sys
+from typing import TYPE_CHECKING
+
+from hiddenbias.book._aliases import Aliases
+from hiddenbias.book._page.display import notes, setup, table
+from hiddenbias.book._page.exercises import self_check
+from hiddenbias.book._page.explorers import bounds_explorer, confounder_explorer
+from hiddenbias.book._page.ledger import Ledger, LedgerError
 from hiddenbias.book._sources import data_file
+
+if TYPE_CHECKING:
+    from hiddenbias.book._studies import abciximab as abciximab
+    from hiddenbias.book._studies import birthweight as birthweight
+    from hiddenbias.book._studies import catheterisation as catheterisation
+    from hiddenbias.book._studies import reminders as reminders
+    from hiddenbias.book._studies import simulation as simulation
+
+sys.meta_path.append(Aliases())
 
 __all__ = [
     "Ledger",

@@ -1,5 +1,6 @@
-"""Where the book's chapters and data are."""
+"""Where the book's chapters, data and code are."""
 
+import ast
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from hiddenbias._errors import InputError, listing
 
 BOOK_VARIABLE = "HIDDENBIAS_BOOK"
+CHECKPOINTS_VARIABLE = "HIDDENBIAS_CHECKPOINTS"
 PARTS = ("_config.yml", "_toc.yml", "references.bib", "_static", "chapters", "data")
 
 
@@ -19,6 +21,24 @@ def shipped_sources() -> Path:
 def data_file(name: str) -> Path:
     """A file in the ``data`` folder of the book being built, or else of the shipped one."""
     return Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()) / "data" / name
+
+
+def reachable_code(start: Path) -> list[Path]:
+    """A module's file and those of the package that it imports, however indirectly or late."""
+    root, found, waiting = Path(__file__).parents[2], set(), [start]
+    while waiting:
+        if (path := waiting.pop()) in found or not path.is_file():
+            continue
+        found.add(path)
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                parent = getattr(node, "module", None)
+                names = [f"{parent}.{each.name}" if parent else each.name for each in node.names]
+                for parts in (name.split(".") for name in filter(None, [parent, *names])):
+                    if parts[0] == "hiddenbias":
+                        module = root.joinpath(*parts)
+                        waiting += [module.with_suffix(".py"), module / "__init__.py"]
+    return sorted(found)
 
 
 def copy_to(folder: Path) -> None:

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from hiddenbias import BayesResult, ExternalResult, InputError
-from hiddenbias._errors import listing
+from hiddenbias._errors import InputError, listing
+from hiddenbias._external.result import BayesResult, ExternalResult
 from hiddenbias._input import arguments
 from hiddenbias._types import Array
 from hiddenbias.plots._style import COLOURS, GREY, MARKERS, axes, legend_above, plain

@@ -8,9 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-import hiddenbias as hb
+from hiddenbias._confounder.search import confounder_grid
 from hiddenbias._input import arguments
+from hiddenbias._ipw.region import feasible_region as region_of
 from hiddenbias._ipw.region import variance_limits
+from hiddenbias._ipw.result import IPWResult
+from hiddenbias._table import SubclassTable
 from hiddenbias._types import Array
 from hiddenbias.plots._style import BLUE, COLOURS, GREEN, GREY, ORANGE, axes, legend_above, plain
 
@@ -64,7 +67,7 @@ def _mark(ax: Axes, x: pd.Series, y: pd.Series, size: pd.Series) -> None:
 
 
 def confounder_contours(
-    table: hb.SubclassTable,
+    table: SubclassTable,
     prevalence: float = 0.5,
     *,
     largest: float = 10,
@@ -89,7 +92,7 @@ def confounder_contours(
         lowest = np.min([1, *against / 1.1])
     x, y = np.geomspace(1, largest, 61), np.sort(np.geomspace(lowest, largest, 61) ** direction)
     prevalence = arguments.number("prevalence", prevalence, 0, 1)
-    grid = hb.confounder_grid(table, prevalence, x, y, level=level, estimand=estimand)
+    grid = confounder_grid(table, prevalence, x, y, level=level, estimand=estimand)
     ax = axes(ax, 4.4, xscale="log", yscale="log", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     ax.set(xlabel="Odds ratio of treatment for u = 1", ylabel="Odds ratio of the outcome for u = 1")
     for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
@@ -109,7 +112,7 @@ def feasible_region(
     theta: float, rho: float, nu: float, pi: float, mu: float, eta: float, ax: Axes | None = None
 ) -> Axes:
     """Shen's Figure 1: the three terms of inequality 6, and the region for each sign of ρ."""
-    regions = [hb.feasible_region(theta, sign * abs(rho), nu, pi, mu, eta) for sign in (1, -1)]
+    regions = [region_of(theta, sign * abs(rho), nu, pi, mu, eta) for sign in (1, -1)]
     ax = axes(ax, xlabel="Candidate mean, $m$", ylabel="Squared bias")
     mean = np.linspace(pi * mu, pi * mu + 1 - pi, 300)
     least, most = rho**2 * nu * np.array(variance_limits(mean, *map(np.asarray, (pi, mu, eta))))
@@ -125,12 +128,12 @@ def feasible_region(
     return ax
 
 
-def _nearer(fit: hb.IPWResult) -> str:
+def _nearer(fit: IPWResult) -> str:
     return "lower" if fit.estimate >= 0 else "upper"
 
 
 def bound_curves(
-    fit: hb.IPWResult,
+    fit: IPWResult,
     tau: Sequence[float] = (0.1, 0.2, 0.3, 0.4),
     largest_rho: float = 0.7,
     ax: Axes | None = None,
@@ -149,7 +152,7 @@ def bound_curves(
 
 
 def limit_curve(
-    fit: hb.IPWResult,
+    fit: IPWResult,
     tau: float,
     largest_rho: float = 0.7,
     level: float = 0.9,
@@ -169,7 +172,7 @@ def limit_curve(
 
 
 def bound_contours(
-    fit: hb.IPWResult,
+    fit: IPWResult,
     *,
     tau: ArrayLike | None = None,
     largest_rho: float = 0.6,

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hiddenbias import ModelSequence, Subclassification
 from hiddenbias._input import arguments
+from hiddenbias._subclass.selection import ModelSequence
+from hiddenbias._subclass.subclassification import Subclassification
 from hiddenbias.plots._style import ARMS, BLUE, GREY, ORANGE, axes, legend_above, plain
 
 

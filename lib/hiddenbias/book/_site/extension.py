@@ -5,18 +5,20 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import myst_nb.sphinx_
 import nbformat
+import pandas as pd
 from docutils import nodes
 from myst_nb.ext.eval import EvalRoleAny
-from pybtex.database import parse_file
 from sphinx.application import Sphinx
 from sphinx.errors import ExtensionError
 from sphinx.util.docutils import SphinxDirective
 
-from hiddenbias.book import _ledger, _notebooks, _pages
-from hiddenbias.book._build import PROGRESS
+from hiddenbias.book._page.ledger import CHAPTER_VARIABLE, RECORDS_VARIABLE
+from hiddenbias.book._site import accounts, generated, notebooks, references, replay
+from hiddenbias.book._site.progress import tell
 
-_inline_values: defaultdict[str, list[str]] = defaultdict(list)
+_inline_values: defaultdict[str, dict[str, list[str]]] = defaultdict(dict)
 _downloads: dict[str, dict[str, str]] = {}
 _LINKS = {
     "full": ("notebooks", "notebook"),
@@ -31,26 +33,29 @@ class _RecordedEval(EvalRoleAny):
 
     def run(self) -> Any:
         # IPython would silence a bare expression after any cell that ends in a semicolon.
-        self.text = f"display({self.text})"
+        expression, self.text = self.text, f"display({self.text})"
         found, messages = super().run()
-        _inline_values[self.inliner.document.settings.env.docname].append(
-            "".join(node.astext() for node in found)
-        )
+        values = _inline_values[self.inliner.document.settings.env.docname]
+        values.setdefault(expression, []).append("".join(node.astext() for node in found))
         return found, messages
 
 
-def _collect(book: Any) -> Any:
-    if not (records := os.environ.get(_ledger.RECORDS_VARIABLE)):
-        raise ExtensionError("Build this book with: hiddenbias build")
-    return _ledger.collect(Path(book), Path(records))
+def _ledger(env: Any) -> pd.DataFrame:
+    return accounts.collect(Path(env.srcdir), Path(os.environ[RECORDS_VARIABLE]), env.found_docs)
 
 
 class _Generated(SphinxDirective):
     required_arguments = 1
 
     def run(self) -> list[nodes.Node]:
-        markup = _pages.PARTS[self.arguments[0]](_collect(self.env.srcdir), Path(self.env.srcdir))
-        return [nodes.raw("", markup, format="html")]
+        pages = sorted(Path(self.env.doc2path(name)) for name in self.env.found_docs)
+        edition = generated.Edition(Path(self.env.srcdir), pages, _ledger(self.env))
+        return [nodes.raw("", generated.PARTS[self.arguments[0]](edition), format="html")]
+
+
+def _skip_hidden_folders(app: Sphinx, config: Any) -> None:
+    # Jupyter Book's list of files outside the contents misses these, such as .pytest_cache.
+    config.exclude_patterns = [*config.exclude_patterns, ".*", "**/.*"]
 
 
 def _order(app: Sphinx, env: Any, names: list[str]) -> None:
@@ -61,32 +66,26 @@ def _order(app: Sphinx, env: Any, names: list[str]) -> None:
 
 
 def _announce(app: Sphinx, name: str, source: list[str]) -> None:
-    os.environ[_ledger.CHAPTER_VARIABLE] = name
-    print(f"{PROGRESS}{name}", flush=True)
+    os.environ[CHAPTER_VARIABLE] = name
+    tell("page", name)
 
 
-def _citations(app: Sphinx) -> dict[str, tuple[str, str]]:
-    found = {}
-    for file in app.config.bibtex_bibfiles:
-        for key, entry in parse_file(Path(app.srcdir) / file).entries.items():
-            names = [" ".join(person.last_names) for person in entry.persons["author"]]
-            found[key] = (
-                f"{names[0]} et al." if len(names) > 2 else " and ".join(names),
-                entry.fields["year"],
-            )
-    return found
+def _write_ledger(app: Sphinx, env: Any) -> None:
+    tell("page", "writing the site")
+    ledger, site = _ledger(env), Path(app.outdir)
+    ledger[accounts.COLUMNS].to_csv(site / "ledger.csv", index=False, float_format="%.6g")
+    summary = f"{accounts.totals(ledger).to_string()}\n{accounts.omissions(ledger)}"
+    (site.parent / "totals.txt").write_text(summary.strip("\n"), encoding="utf-8")
 
 
-def _finish_reading(app: Sphinx, env: Any) -> None:
-    print(f"{PROGRESS}the ledger, notebooks and HTML", flush=True)
-    _collect(app.srcdir)
-    executed, citations = Path(app.outdir).parent / "jupyter_execute", _citations(app)
+def _write_notebooks(app: Sphinx, env: Any) -> None:
+    executed, citations = Path(app.outdir).parent / "jupyter_execute", references.citations(env)
     for path in executed.rglob("*.ipynb"):
         name = path.relative_to(executed).with_suffix("").as_posix()
         if name == app.config.root_doc:
             continue
         _downloads[name] = {}
-        for kind, notebook in _notebooks.convert(
+        for kind, notebook in notebooks.convert(
             nbformat.read(path, 4), _inline_values[name], citations
         ).items():
             folder, label = _LINKS[kind]
@@ -113,11 +112,17 @@ def _mend_bibliography(app: Sphinx, name: str, template: str, context: Any, doct
 
 
 def setup(app: Sphinx) -> None:
+    if RECORDS_VARIABLE not in os.environ:
+        raise ExtensionError("Build this book with: hiddenbias build")
     app.setup_extension("myst_nb")
+    myst_nb.sphinx_.create_client = replay.create_client  # It offers no hook for another client.
+    app.add_post_transform(references.Unlink)
     app.add_role("eval", _RecordedEval(), override=True)
     app.add_directive("generated", _Generated)
+    app.connect("config-inited", _skip_hidden_folders)
     app.connect("env-before-read-docs", _order)
     app.connect("source-read", _announce)
-    app.connect("env-updated", _finish_reading)
+    app.connect("env-updated", _write_ledger)
+    app.connect("env-updated", _write_notebooks)
     app.connect("html-page-context", _offer_downloads)
     app.connect("html-page-context", _mend_bibliography)

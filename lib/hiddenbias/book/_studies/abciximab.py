@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-import hiddenbias as hb
+from hiddenbias._errors import AnalysisWarning, InputError
 from hiddenbias._files import write_whole
+from hiddenbias._input.files import read_table
 from hiddenbias._ipw.moments import NO_ERROR, Moments, Strength, Target
-from hiddenbias._ipw.result import estimate_from, strength_of
-from hiddenbias.book import _lindner
-from hiddenbias.book._explorers import TAUS
-from hiddenbias.book._ledger import LedgerError
+from hiddenbias._ipw.result import IPWResult, estimate_from, strength_of
+from hiddenbias._ipw.weighting import ipw
+from hiddenbias.book._page.explorers import TAUS
+from hiddenbias.book._page.ledger import LedgerError
 from hiddenbias.book._sources import data_file
+from hiddenbias.book._studies import lindner
 
 TREATMENT, OUTCOME, OMITTED = "Abciximab", "Scaled log cost", "Number of vessels"
 COVARIATES = ["Stent", "Recent heart attack", "Diabetes", "Ejection fraction"]
@@ -27,9 +29,9 @@ _PAPER_LAMBDAS = (0.0063, 0.0245, 0.0526, 0.0881)
 
 
 def _patients() -> pd.DataFrame | None:
-    if (path := _lindner.locate()) is None:
+    if (path := lindner.locate()) is None:
         return None
-    raw = hb.read_table(path).astype(float)
+    raw = read_table(path).astype(float)
     names = ["abcix", "stent", "acutemi", "diabetic", "ejecfrac", "ves1proc"]
     patients = raw[names].set_axis([TREATMENT, *COVARIATES, OMITTED], axis=1).astype(int)
     patients[OUTCOME] = np.log(raw["cardbill"]) / np.log(raw["cardbill"].max())
@@ -42,12 +44,12 @@ def _key(strength: Strength) -> str:
 
 def _summarise(patients: pd.DataFrame) -> dict[str, Any]:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hb.AnalysisWarning)  # The chapter takes each one up.
+        warnings.simplefilter("ignore", AnalysisWarning)  # The chapter takes each one up.
         four, five, five_normalised = (
-            hb.ipw(patients, TREATMENT, OUTCOME, COVARIATES + extra, normalise=normalise)
+            ipw(patients, TREATMENT, OUTCOME, COVARIATES + extra, normalise=normalise)
             for extra, normalise in (([], False), ([OMITTED], False), ([OMITTED], True))
         )
-        known_scores = hb.ipw(patients, TREATMENT, OUTCOME, scores=four.score)
+        known_scores = ipw(patients, TREATMENT, OUTCOME, scores=four.score)
         resampled = four.bootstrap(0.3, 0.11, rng=BOOTSTRAP_SEED, progress=False)
     control, treated = (rows[OUTCOME] for _, rows in patients.groupby(TREATMENT))
     base, errors = four._source.moments(NO_ERROR), {}
@@ -102,7 +104,7 @@ class _StoredMoments:
 
     def moments(self, strength: Strength) -> Moments:
         if _key(strength) not in self.summary["score_error_moments"]:
-            raise hb.InputError(
+            raise InputError(
                 "The stored summary has tau from 0 to 0.6 in steps of 0.05. For other values, get "
                 "the patients with: hiddenbias fetch"
             )
@@ -120,7 +122,7 @@ class Study:
     patients: pd.DataFrame | None
     summary: dict[str, Any]
 
-    def stored_fit(self, normalise: bool = False) -> hb.IPWResult:
+    def stored_fit(self, normalise: bool = False) -> IPWResult:
         """The paper's four-covariate fit, rebuilt from the summary's moments."""
         return estimate_from(
             _StoredMoments(self.summary),
@@ -154,7 +156,7 @@ def load() -> Study:
 def write_summary(book: Path) -> Path:
     """Regenerate the stored summary in a book's ``data`` folder."""
     if (patients := _patients()) is None:
-        raise hb.InputError("The patient file is not on this machine. Run: hiddenbias fetch")
+        raise InputError("The patient file is not on this machine. Run: hiddenbias fetch")
     rounded = json.loads(
         json.dumps(_summarise(patients)), parse_float=lambda text: float(f"{float(text):.10g}")
     )

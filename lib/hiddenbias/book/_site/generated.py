@@ -7,18 +7,26 @@ import re
 from importlib.metadata import version
 from inspect import signature
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from hiddenbias import analyse
-from hiddenbias._result import html_table
-from hiddenbias.book import _lindner, abciximab, catheterisation
-from hiddenbias.book._ledger import PAPERS, format_computed, totals
+from hiddenbias._format import html_table
+from hiddenbias._report.analysis import analyse
+from hiddenbias.book._page.ledger import PAPERS, format_computed
+from hiddenbias.book._site.accounts import LEFT_OUT, omissions, totals
+from hiddenbias.book._studies import abciximab, catheterisation, lindner
 
 _PACKAGES = (
     *("hiddenbias", "numpy", "scipy", "pandas", "statsmodels", "matplotlib", "numba", "nutpie"),
     *("arviz-stats", "joblib", "SurvSet", "jupyter-book", "myst-nb", "sphinx"),
 )
+
+
+class Edition(NamedTuple):
+    book: Path
+    pages: list[Path]
+    ledger: pd.DataFrame
 
 
 def _rows(ledger: pd.DataFrame, *columns: str) -> str:
@@ -32,8 +40,11 @@ def _gap(printed: str, computed: float) -> str:
     return "–" if pd.isna(number) else f"{float(f'{computed - number:.3g}'):+g}"
 
 
-def scoreboard(ledger: pd.DataFrame, book: Path) -> str:
+def scoreboard(edition: Edition) -> str:
+    ledger = edition.ledger
     parts = [html_table(totals(ledger))]
+    if left_out := omissions(ledger):
+        parts.append(f"<p>{html.escape(left_out)}</p>")
     for paper, rows in ledger.groupby("paper", sort=False):
         parts.append(
             f"<details><summary>{PAPERS[paper]}: all {len(rows)} rows</summary>"
@@ -42,14 +53,16 @@ def scoreboard(ledger: pd.DataFrame, book: Path) -> str:
     return "".join(parts)
 
 
-def discrepancies(ledger: pd.DataFrame, book: Path) -> str:
+def discrepancies(edition: Edition) -> str:
+    book, _, ledger = edition
     findings = pd.read_csv(book / "data" / "discrepancies.csv", index_col="finding").map(
         html.escape
     )
     if unexplained := set(ledger["finding"]) ^ {"", *findings.index}:
         raise ValueError(f"The ledger and discrepancies.csv disagree about {sorted(unexplained)}.")
-    parts = []
-    for paper, its_rows in ledger[ledger["finding"] != ""].groupby("paper", sort=False):
+    parts = [f"<p>{html.escape(left_out)}</p>"] if (left_out := omissions(ledger)) else []
+    checked = ledger[(ledger["finding"] != "") & (ledger["status"] != LEFT_OUT)]
+    for paper, its_rows in checked.groupby("paper", sort=False):
         parts.append(f"<h2>{PAPERS[paper]}</h2>")
         for name, rows in its_rows.groupby("finding", sort=False):
             finding, page = findings.loc[name], Path(rows["chapter"].iloc[0]).name
@@ -63,14 +76,14 @@ def discrepancies(ledger: pd.DataFrame, book: Path) -> str:
     return "".join(parts)
 
 
-def versions(ledger: pd.DataFrame, book: Path) -> str:
+def versions(edition: Edition) -> str:
     found = {"Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     return html_table(pd.Series(found, name="Version").to_frame())
 
 
-def seeds(ledger: pd.DataFrame, book: Path) -> str:
+def seeds(edition: Edition) -> str:
     found = {}
-    for path in sorted((book / "chapters").glob("*.md")):
+    for path in edition.pages:
         text = path.read_text(encoding="utf-8")
         if (seed := re.search(r"^SEED = (\d+)", text, re.MULTILINE)) and (
             title := re.search(r"^# (.+)", text, re.MULTILINE)
@@ -81,12 +94,13 @@ def seeds(ledger: pd.DataFrame, book: Path) -> str:
     return html_table(pd.Series(found, name="Seed").to_frame())
 
 
-def checksums(ledger: pd.DataFrame, book: Path) -> str:
-    files = sorted(path for path in (book / "data").iterdir() if path.suffix in (".csv", ".json"))
+def checksums(edition: Edition) -> str:
+    data = edition.book / "data"
+    files = sorted(path for path in data.iterdir() if path.suffix in (".csv", ".json"))
     sums = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
     sums["Catheterisation study (content)"] = catheterisation.CHECKSUM
-    sums[_lindner.NAME] = (
-        _lindner.CHECKSUM if _lindner.locate() else "absent; the stored summary was used"
+    sums[lindner.NAME] = (
+        lindner.CHECKSUM if lindner.locate() else "absent; the stored summary was used"
     )
     return (
         f'<div class="hb-checksums">{html_table(pd.Series(sums, name="SHA-256").to_frame())}</div>'

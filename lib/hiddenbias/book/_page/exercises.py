@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hiddenbias.book._ledger import rounds_to
+from hiddenbias.book._page.ledger import rounds_to
 from hiddenbias.book._sources import data_file
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hiddenbias._errors import AnalysisWarning
-from hiddenbias._result import as_text, html_table
+from hiddenbias._format import as_text, html_table
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,8 +2,11 @@
 
 import hashlib
 import json
+import os
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,9 +18,12 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-import hiddenbias as hb
+from hiddenbias._errors import AnalysisWarning, InputError
+from hiddenbias._external.adjustment import external_adjustment
+from hiddenbias._external.result import BayesResult
 from hiddenbias._files import write_whole
 from hiddenbias._input import arguments
+from hiddenbias.book._sources import CHECKPOINTS_VARIABLE, reachable_code
 
 SIZES = (100, 250, 500, 1000)
 SEED = 2008
@@ -47,10 +53,10 @@ def _fit(
             "progress": False,
         }
         primary, validation = samples
-        fit = hb.external_adjustment(
+        fit = external_adjustment(
             primary, validation, "x", "y", MEASURED, UNMEASURED, method, rng=rng, **options
         )
-        settled = not isinstance(fit, hb.BayesResult) or (
+        settled = not isinstance(fit, BayesResult) or (
             fit.r_hat <= R_HAT_LIMIT and fit.ess >= 100 and fit.divergences < 0.02 * draws
         )
         if settled:
@@ -65,32 +71,31 @@ def _replicate(seed: int, m: int, replicate: int, n: int) -> list[dict[str, Any]
     samples, rows = (population(n, rng), population(m, rng)), []
     # One thread, because the last digit of a sum can depend on how it was shared out.
     with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", hb.AnalysisWarning)  # The status records the same facts.
+        warnings.simplefilter("ignore", AnalysisWarning)  # The status records the same facts.
         for method in ("naive", "freq", "bayes"):
             try:
                 result = _fit(samples, method, rng)
-            except hb.InputError:
+            except InputError:
                 result = {"estimate": np.nan, "lower": np.nan, "upper": np.nan, "status": "failed"}
             rows.append({"m": m, "replicate": replicate, "method": method.upper(), **result})
     return rows
 
 
 def _fingerprint(*settings: int) -> str:
-    """Changes with the settings, the code behind a fit, or the numerical libraries."""
-    package = Path(hb.__file__).parent
-    sources = [
-        Path(__file__),
-        *package.glob("_*.py"),
-        *package.glob("_input/*.py"),
-        *package.glob("_external/*.py"),
-    ]
+    """Changes with the settings, the code that a fit can reach, or the numerical libraries."""
     libraries = [
         version(name) for name in ("numpy", "scipy", "pandas", "numba", "nutpie", "arviz-stats")
     ]
-    digest = hashlib.sha256(repr((settings, libraries)).encode())
-    for source in sorted(sources):
+    digest = hashlib.sha256(repr((settings, libraries, sys.version_info[:2])).encode())
+    for source in reachable_code(Path(__file__)):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def _saved(folder: Path) -> Iterator[list[dict[str, Any]]]:
+    for file in folder.glob("*.json"):
+        with suppress(ValueError):  # A damaged file is computed again.
+            yield json.loads(file.read_bytes())
 
 
 def run(
@@ -107,16 +112,16 @@ def run(
 
     Each replicate has its own seed, so the results do not depend on ``n_jobs`` or on joblib's
     backend. With a ``checkpoints`` folder, finished replicates are saved there and reused by a
-    later run of the same code and settings.
+    later run of the same code and settings. A build names one in ``HIDDENBIAS_CHECKPOINTS``.
     """
     count, seed = arguments.whole("replicates", replicates), arguments.whole("seed", seed, 0)
     wanted = [(m, replicate) for replicate in range(count) for m in sizes]
     done: dict[tuple[int, int], list[dict[str, Any]]] = {}
-    folder = None if checkpoints is None else Path(checkpoints) / _fingerprint(seed, n)
+    root = checkpoints or os.environ.get(CHECKPOINTS_VARIABLE)
+    folder = Path(root) / _fingerprint(seed, n) if root else None
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-        saved = (json.loads(file.read_text()) for file in folder.glob("*.json"))
-        done = {(rows[0]["m"], rows[0]["replicate"]): rows for rows in saved}
+        done = {(rows[0]["m"], rows[0]["replicate"]): rows for rows in _saved(folder)}
     left = [key for key in wanted if key not in done]
     results = Parallel(n_jobs, return_as="generator")(
         delayed(_replicate)(seed, *key, n) for key in left

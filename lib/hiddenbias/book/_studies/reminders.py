@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-import hiddenbias as hb
 from hiddenbias._ipw.moments import Moments, Rows, Strength, Target
-from hiddenbias._ipw.result import estimate_from
+from hiddenbias._ipw.result import IPWResult, estimate_from
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,7 @@ class _AssumedMoments:
         return Moments(np.append(self.base.mean, errors), np.pad(self.base.covariance, (0, 2)))
 
 
-def reconstruction(printed: Mapping[str, float], spread: float = 0.7) -> hb.IPWResult:
+def reconstruction(printed: Mapping[str, float], spread: float = 0.7) -> IPWResult:
     """A fit with the printed rates and p-value, and scores whose probits are normal.
 
     ``printed`` is the ledger's "Section 3.1" group. ``spread``, the standard deviation of the

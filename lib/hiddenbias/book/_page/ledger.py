@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hiddenbias.book._display import Shown, table
+from hiddenbias.book._page.display import Shown, table
 from hiddenbias.book._sources import data_file
 
 PAPERS = {
@@ -137,25 +137,3 @@ def format_computed(value: float | None, printed: str) -> str:
     except ArithmeticError:
         return f"{value:.3g}"
     return f"{value:.{places if abs(value - round(value, places)) < 1e-12 else places + 2}f}"
-
-
-def collect(book: Path, records: Path) -> pd.DataFrame:
-    """Every declared row with what the chapters found. A row that none checked is an error."""
-    lines = records.read_text(encoding="utf-8").splitlines() if records.exists() else []
-    found = {(paper, item): rest for paper, item, *rest in map(json.loads, lines)}
-    rows = []
-    for paper in PAPERS:
-        if (path := book / "data" / f"{paper}.csv").exists():
-            for item, row in read_rows(path).iterrows():
-                if (paper, item) not in found:
-                    raise LedgerError(f"No chapter accounts for {paper}, {item!r}.")
-                rows.append([paper, item, row["printed"], *found[paper, item], row["finding"]])
-    names = ["paper", "item", "printed", "computed", "status", "chapter", "finding"]
-    return pd.DataFrame(rows, columns=names).astype({"computed": float})
-
-
-def totals(ledger: pd.DataFrame) -> pd.DataFrame:
-    counts = pd.crosstab(ledger["paper"], ledger["status"])
-    counts = counts.reindex(index=list(PAPERS), columns=list(STATUSES), fill_value=0).rename(PAPERS)
-    counts.loc["All"] = counts.sum()
-    return counts.rename_axis(index=None, columns=None).assign(total=counts.sum(axis=1))

@@ -8,44 +8,49 @@ from typing import Any
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-_DIRECTIVE = re.compile(r"^:::\{([\w-]+)\} *(.*)\n((?::\w.*\n)*)((?:.*\n)*?):::$", re.MULTILINE)
+_DIRECTIVE = re.compile(
+    r"^(:{3,}|`{3,})\{([\w-]+)\} *(.*)\n((?::\w.*\n)*)((?:.*\n)*?)\1$", re.MULTILINE
+)
+_ADMONITIONS = ("admonition", "note", "tip", "hint", "important", "warning", "caution", "seealso")
 _SOLUTION_EDGE = re.compile(r"(<solution-(?:start|end)>)")
 _SELF_CHECK = re.compile(r"^book\.self_check\(.*\)$", re.MULTILINE)
+Values = Mapping[str, list[str]]
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def _directive(match: re.Match[str]) -> str:
-    name, title, _, body = match.groups()
-    if name.startswith("solution-"):
+    _, name, title, _, body = match.groups()
+    if name in ("solution-start", "solution-end"):
         return f"<{name}>"
+    if name == "solution":
+        return f"<solution-start>{body}<solution-end>"
     if name == "exercise":
         return f"### Exercise: {title}\n\n{body.strip()}"
-    if name == "admonition":
-        return "\n".join(
-            f"> {line}".rstrip() for line in [f"**{title}**", "", *body.strip().splitlines()]
-        )
-    raise ValueError(f"No plain-notebook form is known for the directive {name!r}.")
+    if name in _ADMONITIONS:
+        lines = [f"**{title or name.capitalize()}**", "", *body.strip().splitlines()]
+        return "\n".join(f"> {line}".rstrip() for line in lines)
+    return match[0]  # Left as MyST, which JupyterLab can render.
 
 
-def _plain(source: str, values: Iterator[str], citations: Mapping[str, tuple[str, str]]) -> str:
-    def cite(match: re.Match[str]) -> str:
-        authors, year = citations[match[2]]
-        return f"{authors} ({year})" if match[1] == "t" else f"({authors}, {year})"
+def cite(style: str, keys: str, citations: Mapping[str, tuple[str, str]]) -> str:
+    works = [citations.get(key.strip(), (key, "?")) for key in keys.split(",")]
+    if style.startswith("t"):
+        return "; ".join(f"{authors} ({year})" for authors, year in works)
+    return f"({'; '.join(f'{authors}, {year}' for authors, year in works)})"
 
-    source = re.sub(r"\{eval\}`[^`]+`", lambda _: next(values), source)
-    source = re.sub(r"\{cite:([tp])\}`([^`]+)`", cite, source)
-    source = re.sub(r"\[([^\]]+)\]\([\w-]+\.md\)", r"\1", source)
-    source = _DIRECTIVE.sub(_directive, source)
-    if left := re.search(r"\{[\w:-]+\}`|^(:::|```)\{.*", source, re.MULTILINE):
-        raise ValueError(f"No plain-notebook form is known for {left[0]!r}.")
-    return source
+
+def _plain(source: str, values: Values, citations: Mapping[str, tuple[str, str]]) -> str:
+    source = re.sub(r"\{eval\}`([^`]+)`", lambda m: (values.get(m[1]) or [m[0]]).pop(0), source)
+    source = re.sub(r"\{cite:?(\w*)\}`([^`]+)`", lambda m: cite(m[1], m[2], citations), source)
+    source = re.sub(r"\[([^\]]+)\]\([\w-]+\.md(#[\w-]+)?\)", r"\1", source)
+    return _DIRECTIVE.sub(_directive, source)
 
 
 def _cells(
-    executed: Any, values: list[str], citations: Mapping[str, tuple[str, str]]
+    executed: Any, values: Values, citations: Mapping[str, tuple[str, str]]
 ) -> Iterator[tuple[Any, bool]]:
     """Each plain cell, and whether it belongs to a solution."""
-    remaining, solving = iter(values), False
+    remaining, solving = copy.deepcopy(values), False
     for cell in executed.cells:
         if cell.cell_type == "code":
             outputs = copy.deepcopy(cell.outputs)
@@ -54,7 +59,10 @@ def _cells(
                 solving,
             )
             if caption := cell.metadata.get("mystnb", {}).get("figure", {}).get("caption"):
-                yield new_markdown_cell(f"*{caption.strip()}*"), solving
+                yield (
+                    new_markdown_cell(f"*{_plain(caption.strip(), remaining, citations)}*"),
+                    solving,
+                )
             continue
         for piece in _SOLUTION_EDGE.split(_plain(cell.source, remaining, citations)):
             if _SOLUTION_EDGE.fullmatch(piece):
@@ -75,11 +83,11 @@ def _student_cells(cells: list[tuple[Any, bool]]) -> Iterator[Any]:
 
 
 def convert(
-    executed: Any, values: list[str], citations: Mapping[str, tuple[str, str]]
+    executed: Any, values: Values, citations: Mapping[str, tuple[str, str]]
 ) -> dict[str, Any]:
     """The "full" notebook and, if the chapter has exercises, the "student" one.
 
-    ``values`` are the results of the chapter's inline expressions, in order.
+    ``values`` are the results of each of the chapter's inline expressions, in order.
     """
     cells = list(_cells(executed, values, citations))
     versions = {"full": [cell for cell, _ in cells]}
@@ -87,6 +95,8 @@ def convert(
         versions["student"] = list(_student_cells(cells))
     notebooks = {}
     for name, listed in versions.items():
+        for at, cell in enumerate(listed):
+            cell.id = f"cell-{at}"  # Random by default, which would make every build differ.
         notebooks[name] = new_notebook(cells=listed, metadata={"kernelspec": _KERNEL})
         nbformat.validate(notebooks[name])
     return notebooks

@@ -1,14 +1,16 @@
 """Sliders for a static page. The library computes every position; the script only looks it up."""
 
 import json
-from importlib.resources import files
+from pathlib import Path
 from string import Template
 
 import numpy as np
 import pandas as pd
 
-import hiddenbias as hb
-from hiddenbias.book._display import Shown
+from hiddenbias._confounder.search import confounder_grid
+from hiddenbias._ipw.result import IPWResult
+from hiddenbias._table import SubclassTable
+from hiddenbias.book._page.display import Shown
 
 TAUS = np.arange(13) / 20
 _ODDS_RATIOS = [1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32]
@@ -35,13 +37,13 @@ def _explorer(
     data = json.dumps(
         {"what": what, "axes": axes, "rows": rows, "span": span}, separators=(",", ":")
     )
-    page = Template(files("hiddenbias.book").joinpath("_explorer.html").read_text(encoding="utf-8"))
+    page = Template(Path(__file__).with_name("explorer.html").read_text(encoding="utf-8"))
     return Shown(page.substitute(name=name, controls=controls, data=data), f"[Sliders: {what}]")
 
 
-def confounder_explorer(table: hb.SubclassTable) -> Shown:
+def confounder_explorer(table: SubclassTable) -> Shown:
     """Sliders for the 1983 method's prevalence and odds ratios."""
-    grid = hb.confounder_grid(table, np.arange(1, 10) / 10, _ODDS_RATIOS, _ODDS_RATIOS)
+    grid = confounder_grid(table, np.arange(1, 10) / 10, _ODDS_RATIOS, _ODDS_RATIOS)
     sliders = {
         "prevalence": ("Prevalence of u", 0.5),
         "or_treatment": ("Odds ratio of treatment", 3.0),
@@ -51,7 +53,7 @@ def confounder_explorer(table: hb.SubclassTable) -> Shown:
     return _explorer("confounder-explorer", "Risk difference", sliders, grid, results)
 
 
-def bounds_explorer(fit: hb.IPWResult) -> Shown:
+def bounds_explorer(fit: IPWResult) -> Shown:
     """Sliders for τ and ρ, under the probit model."""
     grid = fit.grid(TAUS, np.arange(31) / 50)
     sliders = {"tau": ("τ, the link to treatment", 0.3), "rho": ("ρ, the link to the outcome", 0.1)}

@@ -1,0 +1,6 @@
+"""``plain_likelihood`` compiled by numba, with a gradient.
+
+Each equation has a module, with a function for its value and one that carries slopes of the log
+posterior back through it. ``density`` chains them. Loops are written out, because array
+expressions take numba several times as long to compile.
+"""

@@ -1,0 +1,82 @@
+"""The log posterior in plain NumPy. Read this first: ``kernel`` is the same, made fast."""
+
+import numpy as np
+from scipy.special import expit
+
+from hiddenbias._external.problem import Problem, Sample, Target
+from hiddenbias._types import Array
+
+
+def _chance(value: Array, log_odds: Array) -> Array:
+    return np.asarray(expit((2 * value - 1) * log_odds))
+
+
+def equations_1_and_2(
+    y: Array, x: Array, outcome: Array, exposure: Array, g: Array, z: Array
+) -> Array:
+    """P(Y, X | C, U), where ``outcome`` is βX + ξᵀC, ``exposure`` is γᵀC and ``g`` is ξ̃ᵀg(z)."""
+    return _chance(y, outcome + g) * _chance(x, exposure + z)
+
+
+def equation_6(
+    y: Array, x: Array, outcome: Array, exposure: Array, g: Array, z: Array, weight: Array
+) -> Array:
+    """P(Y, X | C): equations 1 and 2 for each row, averaged over the scores ``z``."""
+    given_z = equations_1_and_2(y[:, None], x[:, None], outcome[:, None], exposure[:, None], g, z)
+    return np.asarray(given_z @ weight)
+
+
+def equation_8(z: Array, weight: Array, bins: int) -> tuple[Array, Array]:
+    """An even grid that stands for the scores. Each is shared between its two neighbours."""
+    grid, step = np.linspace(z.min(), z.max() + 1e-9, bins, retstep=True)
+    return grid, np.maximum(1 - np.abs(grid[:, None] - z) / step, 0) @ weight
+
+
+def _marginal_shift(reference: Array, g: Array, z: Array, weight: Array) -> Array:
+    """How far averaging over U moves β, ξ₀ and γ₀, for a typical row."""
+    y, x = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+    cell = equation_6(y, x, reference[x], np.full(4, reference[2]), g, z, weight)
+    odds = cell[1] / cell[0], cell[3] / cell[2], cell[2:].sum() / cell[:2].sum()
+    unexposed, exposed, exposure = np.log(odds) - reference
+    return np.array([exposed - unexposed, (exposed + unexposed) / 2, exposure])
+
+
+def _rows(
+    sample: Sample, beta: Array, xi: Array, gamma: Array
+) -> tuple[Array, Array, Array, Array]:
+    outcome = beta * (sample.x - 0.5) + xi @ sample.measured
+    return sample.y, sample.x, outcome, gamma @ sample.measured
+
+
+def _weights(problem: Problem, logs: Array) -> tuple[Array, float]:
+    """The distribution of U and its log prior. Dirichlet weights are normalised gamma variates."""
+    if not len(logs):
+        return problem.weight, 0.0
+    weight = problem.weight * np.exp(logs)
+    return weight / weight.sum(), float(problem.repeats @ (logs - np.exp(logs)))
+
+
+def evaluate(target: Target, point: Array) -> tuple[Array, float, float]:
+    """The parameters θ that a point stands for, their log likelihood, and their log prior."""
+    problem = target.problem
+    width = len(problem.primary.measured)
+    sizes = [1, width, width, len(problem.spline.pieces), len(problem.unmeasured)]
+    theta, log_weights = np.split(point.copy(), [sum(sizes)])
+    if len(target.centre):
+        theta = target.centre + target.root @ theta
+    beta, xi, gamma, xi_tilde, gamma_tilde = np.split(theta, np.cumsum(sizes[:-1]))
+
+    scores = gamma_tilde @ problem.unmeasured
+    weight, log_prior = _weights(problem, log_weights)
+    z, weight = equation_8(scores, weight, problem.bins) if problem.bins else (scores, weight)
+    g = problem.spline.basis(z) @ xi_tilde
+    if target.marginal:  # β, ξ and γ are views of θ, so they move with it.
+        theta[[0, 1, 1 + width]] -= _marginal_shift(problem.reference, g, z, weight)
+
+    mixed = equation_6(*_rows(problem.primary, beta, xi, gamma), g, z, weight)
+    log_likelihood = problem.primary.counts @ np.log(mixed)  # Equation 7.
+    if target.joint:
+        own_g = problem.spline.basis(scores) @ xi_tilde
+        own = equations_1_and_2(*_rows(problem.validation, beta, xi, gamma), own_g, scores)
+        log_likelihood += problem.validation.counts @ np.log(own)
+    return theta, float(log_likelihood), log_prior - target.precision * float(theta @ theta) / 2

@@ -1,0 +1,74 @@
+"""Numbers as text, and tables as HTML."""
+
+import html
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def format_number(value: Any, places: int) -> str:
+    if value is None or value is pd.NA or value != value:
+        return "–"
+    if isinstance(value, float):
+        return f"{round(value, places) + 0:,.{places}f}" if abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _places(column: pd.Series) -> int:
+    """Enough decimals to give a typical value of the column three significant digits."""
+    sizes = [abs(cell) for cell in column if isinstance(cell, float) and 0 < abs(cell) < np.inf]
+    return int(np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 12)) if sizes else 3
+
+
+def as_text(frame: pd.DataFrame, places: list[int] | None = None) -> pd.DataFrame:
+    """Cells as text, with fixed decimals in each column; by default, those of the errors."""
+    text = frame.astype(object)
+    for at in range(text.shape[1]):
+        column = text.iloc[:, at]
+        decimals = places[at] if places else _places(frame.get("se", column))
+        text.iloc[:, at] = [format_number(cell, decimals) for cell in column]
+    return text
+
+
+def _cell(tag: str, label: object, attributes: str = "") -> str:
+    text = "" if label is None else html.escape(str(label))
+    tag = tag if text else "td"  # A screen reader would announce an empty heading.
+    return f"<{tag}{attributes}>{text}</{tag}>"
+
+
+def _headings(index: pd.Index, span: str) -> list[list[str]]:
+    """A heading for each level and position. An outer label spans the run that shares it."""
+    labels = list(index) if isinstance(index, pd.MultiIndex) else [(label,) for label in index]
+    levels = []
+    for depth in range(1, index.nlevels):
+        cells = []
+        for key, run in groupby(label[:depth] for label in labels):
+            size = len(list(run))
+            cells += [_cell("th", key[-1], f' {span}="{size}"' * (size > 1)), *[""] * (size - 1)]
+        levels.append(cells)
+    return [*levels, [_cell("th", label[-1]) for label in labels]]
+
+
+def html_table(frame: pd.DataFrame) -> str:
+    """A table that scrolls by itself on a phone, with every label kept as text."""
+    numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    side = [] if numbered else _headings(frame.index, "rowspan")
+    head: list[list[str]] = []
+    for name, cells in zip(frame.columns.names, _headings(frame.columns, "colspan"), strict=True):
+        corner = [*[None] * (len(side) - 1), name] if side else []
+        if len(head) == frame.columns.nlevels - 1 and any(frame.index.names):
+            corner = list(frame.index.names)
+            if name is not None:
+                corner[-1] = f"{corner[-1] or ''} \\ {name}"
+        head.append([*(_cell("th", label) for label in corner), *cells])
+    body = [
+        [*(level[at] for level in side), *(_cell("td", cell) for cell in row)]
+        for at, row in enumerate(as_text(frame).to_numpy())
+    ]
+    top, rest = ("".join(f"<tr>{''.join(row)}</tr>\n" for row in rows) for rows in (head, body))
+    return (
+        '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" style="overflow-x:auto">'
+        f'<table class="dataframe"><thead>{top}</thead><tbody>{rest}</tbody></table></div>'
+    )

@@ -1,0 +1,1 @@
+"""What a page calls: displays, comparison with print, exercises and explorers."""

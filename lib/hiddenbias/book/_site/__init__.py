@@ -1,0 +1,1 @@
+"""Making the site. Only the command uses this."""

@@ -1,0 +1,59 @@
+"""The whole ledger, gathered from what the chapters recorded."""
+
+import json
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from hiddenbias.book._page.ledger import PAPERS, STATUSES, LedgerError, read_rows
+from hiddenbias.book._sources import shipped_sources
+
+LEFT_OUT = "left out"
+COLUMNS = ["paper", "item", "printed", "computed", "status"]
+
+
+def _owners(book: Path) -> dict[tuple[str, str], str]:
+    """The chapter that checks each group of rows. A folder without the list has the shipped one."""
+    folder = book if (book / "data/chapters.csv").exists() else shipped_sources()
+    table = pd.read_csv(folder / "data/chapters.csv", dtype=str, index_col=["paper", "group"])
+    return dict(table["chapter"].items())
+
+
+def collect(book: Path, records: Path, pages: Collection[str]) -> pd.DataFrame:
+    """Every declared row with what the chapters found.
+
+    A row that none checked is an error, unless its chapter is not among the book's ``pages``.
+    """
+    lines = records.read_text(encoding="utf-8").splitlines()
+    found = {(paper, item): rest for paper, item, *rest in map(json.loads, lines)}
+    owners, present, rows = _owners(book), {Path(page).name for page in pages}, []
+    for paper in PAPERS:
+        if (path := book / "data" / f"{paper}.csv").exists():
+            for row in read_rows(path).itertuples():
+                item = row.Index
+                if (paper, item) not in found:
+                    owner = owners.get((paper, item.partition(": ")[0]))
+                    if owner is None or owner in present:
+                        raise LedgerError(f"No chapter accounts for {paper}, {item!r}.")
+                    found[paper, item] = [None, LEFT_OUT, owner]
+                rows.append([paper, item, row.printed, *found[paper, item], row.finding])
+    return pd.DataFrame(rows, columns=[*COLUMNS, "chapter", "finding"]).astype({"computed": float})
+
+
+def totals(ledger: pd.DataFrame) -> pd.DataFrame:
+    statuses = [*STATUSES, *{LEFT_OUT} & set(ledger["status"])]
+    counts = pd.crosstab(ledger["paper"], ledger["status"])
+    counts = counts.reindex(index=list(PAPERS), columns=statuses, fill_value=0).rename(PAPERS)
+    counts.loc["All"] = counts.sum()
+    return counts.rename_axis(index=None, columns=None).assign(total=counts.sum(axis=1))
+
+
+def omissions(ledger: pd.DataFrame) -> str:
+    """A sentence on the rows that went unchecked with their chapters, or nothing."""
+    missing = ledger[ledger["status"] == LEFT_OUT].groupby(["chapter", "paper"]).size()
+    listed = "; ".join(
+        f"{chapter}, with {count} of the rows of {PAPERS[paper]}"
+        for (chapter, paper), count in missing.items()
+    )
+    return listed and f"Left out of this book, and so not checked: {listed}."

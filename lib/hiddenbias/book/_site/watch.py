@@ -1,0 +1,49 @@
+"""Runs inside a chapter's kernel, and notes which files the chapter depends on."""
+
+import json
+import os
+import re
+import sys
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parents[2]) + os.sep
+# Installed code is covered by its version, and the system's live files never hold still.
+_IGNORED = (
+    *(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib")),
+    *("/proc/", "/sys/", "/dev/"),
+)
+_HOUSEKEEPING = re.compile(r"__pycache__|daily_warning$|fontlist-v.*json$")  # ArviZ, matplotlib.
+_first_use: dict[str, str] = {}
+
+
+def _note(event: str, details: tuple[Any, ...]) -> None:
+    if event not in ("open", "os.listdir", "os.scandir", "sqlite3.connect"):
+        return
+    # Imports list the chapters' folder, where a new page changes nothing for the others.
+    if isinstance(details[0], int) or "importlib" in sys._getframe(1).f_code.co_filename:
+        return
+    writes = event == "open" and details[2] & (os.O_WRONLY | os.O_RDWR)
+    path = os.path.abspath(os.fsdecode(details[0] or "."))
+    _first_use.setdefault(path, "written" if writes else "read")
+
+
+def start() -> None:
+    sys.addaudithook(_note)
+
+
+def report(destination: str) -> None:
+    """Write each path that was imported, read or written, with which of the last two came first."""
+    modules = [
+        getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]
+    ]
+    used = dict.fromkeys((path for path in modules if isinstance(path, str)), "read") | _first_use
+    kept = {
+        path: use
+        for path, use in used.items()
+        if (path.startswith(_PACKAGE) or not path.startswith(_IGNORED))
+        and not _HOUSEKEEPING.search(path)
+        and not path.startswith(str(Path(__file__).parent))
+    }
+    Path(destination).write_text(json.dumps(kept), encoding="utf-8")

@@ -1,0 +1,1 @@
+"""One module for each data set or simulation. Chapters import them from ``hiddenbias.book``."""
