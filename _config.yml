@@ -21,6 +21,7 @@ sphinx:
     - hiddenbias.book._sphinx
   config:
     language: en
+    hiddenbias_cautions: error  # Or "note", to show an unexpected AnalysisWarning on the page.
     numfig: false
     bibtex_reference_style: author_year
     bibtex_default_style: plain

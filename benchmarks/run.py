@@ -82,6 +82,14 @@ def bounds():
     print(f"Fit, and a 100 by 100 grid with limits, on 100,000 rows: {seconds:.1f} s")
 
 
+def report():
+    data, names = wide_study(100_000, 20)
+    data[names[10:]] = (data[names[10:]] > 0).astype(int)
+    data["y"] = (data["y"] > 0.5).astype(int)
+    seconds, _ = timed(lambda: hb.analyse(data, "z", "y", names))
+    print(f"The default report, on 100,000 rows by 20 covariates: {seconds:.1f} s")
+
+
 def births():
     roles = birthweight.EXPOSURE, birthweight.OUTCOME, birthweight.MEASURED, birthweight.UNMEASURED
     options = {"weights": birthweight.WEIGHT, "rng": 0, "progress": False}
@@ -95,6 +103,8 @@ def births():
 
 
 if __name__ == "__main__":
-    everything = {run.__name__: run for run in (scenarios, matchit, million, bounds, births)}
+    everything = {
+        run.__name__: run for run in (scenarios, matchit, million, bounds, report, births)
+    }
     for name in sys.argv[1:] or everything:
         everything[name]()

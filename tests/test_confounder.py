@@ -76,11 +76,13 @@ def test_relabelling_u_or_the_arms():
     assert (-other_arms.estimate, other_arms.se) == pytest.approx((result.estimate, result.se))
 
 
+@pytest.mark.filterwarnings("ignore:The outcome hardly varies")
 def test_certain_outcomes_stay_certain_at_any_strength():
     table = hb.SubclassTable([10, 20], [30, 5], [1, 1], [0, 0])
     extremes = [1e-6, 1, 1e6]
     grid = hb.confounder_grid(table, [0, 0.5, 1], extremes, extremes, extremes)
-    assert np.allclose(grid[["treated", "control", "se"]], [1, 0, 0])
+    assert np.allclose(grid[["treated", "control"]], [1, 0])
+    assert (grid["se"] > 0).all()
     assert hb.binary_confounder(table, 0.5, 3, 3, 3).confidence_interval(scale="risk_ratio") == (
         0,
         np.inf,

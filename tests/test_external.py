@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import hiddenbias as hb
 from hiddenbias._external import plain_likelihood, posterior
-from hiddenbias._external.kernel.density import log_density, parameters
+from hiddenbias._external.likelihood import log_density, parameters
 from hiddenbias._external.problem import Target
 from hiddenbias._external.regressions import primary_regressions
 from hiddenbias._external.samples import load_samples

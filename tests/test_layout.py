@@ -14,9 +14,10 @@ LAYERS = [
     ["_errors", "_types"],
     ["_files", "_format"],
     ["_input"],
-    ["_regression", "_result"],
+    ["_regression", "_result", "_sparse", "_terms"],
     ["_propensity", "_table"],
-    ["_subclass", "_confounder", "_ipw", "_external", "_evalue"],
+    ["_confounder"],  # Subclassification's benchmarks are stated in its terms.
+    ["_subclass", "_ipw", "_external", "_evalue"],
     ["plots"],
     ["_report"],
     ["book._sources", "book._aliases"],

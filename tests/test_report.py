@@ -30,7 +30,7 @@ def test_the_command_writes_one_page_with_all_four_methods(study, tmp_path, caps
     ]
     assert main(["report", str(tmp_path / "a.csv"), *ROLES, *options]) == 0
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    effect = hb.subclassify(study[:600], "z", COVARIATES, treated="<new>").effect("y")
+    effect = hb.subclassify(study[:600], "z", COVARIATES, "auto", treated="<new>").effect("y")
     assert f"was {effect.estimate:.3f} (95% CI" in capsys.readouterr().out
     assert "Adjusting also for u, measured in 300" in page
     assert "Skipped" not in page
@@ -95,7 +95,7 @@ def test_the_chapter_runs_on_another_study(study, tmp_path):
     shown = "".join(
         out["data"]["text/html"] for cell in notebook.cells for out in cell.get("outputs", [])
     )
-    expected = hb.subclassify(study, treatment, covariates).effect(outcome).estimate
+    expected = hb.subclassify(study, treatment, covariates, "auto").effect(outcome).estimate
     assert f"difference in means, treated minus control, was {expected:,.0f}" in shown
     assert shown.count("Skipped. The method needs a binary outcome") == 2
     assert shown.count("<img") == 3

@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from hiddenbias.book.catheterisation import COMPLETE, OUTCOME, TREATMENT
 from scipy import stats
 from scipy.special import expit
+from statsmodels.duration.survfunc import SurvfuncRight
 
 import hiddenbias as hb
 
@@ -74,6 +75,7 @@ def test_direct_adjustment_by_hand():
     assert sub.means("x")["x"].tolist() == [2, 5, 3, 10]
 
 
+@pytest.mark.filterwarnings("ignore:The outcome hardly varies. the control arm")
 def test_kaplan_meier_by_hand():
     data = pd.DataFrame(
         {"z": [1] * 4 + [0] * 2, "t": [1, 2, 3, 5, 4, 4], "d": [1, 0, 1, 0, 1, 1], "e": 0.5}
@@ -176,11 +178,24 @@ def test_a_benchmark_recovers_a_known_binary_confounder():
     data = pd.DataFrame(
         {"x": x, "v": 1 - u, "z": z, "y": rng.binomial(1, expit(np.log(4) * u - 1))}
     )
-    row = hb.subclassify(data, "z", ["x", "v"]).benchmarks("y").loc["not v"]
+    row = hb.subclassify(data, "z", ["x", "v"], "auto").benchmarks("y").loc["not v"]
     assert row.iloc[:3].tolist() == pytest.approx([0.3, 3, 4], rel=0.06)
     assert row["estimate_without"] == pytest.approx(
-        hb.subclassify(data, "z", ["x"]).effect("y").estimate
+        hb.subclassify(data, "z", ["x"], "auto").effect("y").estimate
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_kaplan_meier_matches_statsmodels_with_ties_and_censoring(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {"z": [0, 1] * 150, "t": rng.integers(0, 20, 300), "d": rng.binomial(1, 0.7, 300), "e": 0.5}
+    )
+    curves = hb.subclassify(data, "z", scores="e", n_subclasses=1).survival_curves("t", "d")
+    reference = SurvfuncRight(*data.query("z == 1")[["t", "d"]].to_numpy().T)
+    ours = curves.loc[reference.surv_times[:-1]]
+    assert np.allclose(ours["treated"], reference.surv_prob[:-1])
+    assert np.allclose(ours["se_treated"], reference.surv_prob_se[:-1])
 
 
 def test_a_cell_of_one_row_still_gets_a_standard_error():

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
 from hiddenbias._confounder.search import (
     confounder_grid,
-    confounder_tipping_point,
     confounder_worst_case,
 )
+from hiddenbias._confounder.tipping import confounder_tipping_point
 from hiddenbias._errors import AnalysisWarning, InputError
 from hiddenbias._evalue import e_value
 from hiddenbias._external.adjustment import external_adjustment

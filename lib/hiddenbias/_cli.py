@@ -36,7 +36,7 @@ def _report(args: argparse.Namespace) -> None:
         "outcome_range",
         "missing",
         "trim",
-        "n_subclasses",
+        *("n_subclasses", "refine", "estimand", "time", "at"),
     )
     report = analyse(
         args.file,
@@ -51,7 +51,7 @@ def _report(args: argparse.Namespace) -> None:
     report.save(args.output)
     for note in report.notes:
         print(f"Note: {note}", file=sys.stderr)
-    print(f"{report.paragraph}\n\nWrote {args.output}")
+    print(f"{report.summary}\n\n{report.paragraph}\n\nWrote {args.output}")
 
 
 def _build(args: argparse.Namespace) -> None:
@@ -99,9 +99,25 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add(
         "--outcome-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: as observed"
     )
-    add("--missing", default="error", choices=["error", "complete"], help="what to do about gaps")
+    add(
+        "--missing",
+        default="error",
+        choices=["error", "complete", "pattern"],
+        help="what to do about gaps",
+    )
     add("--trim", type=float, help="leave out scores below TRIM or above 1 - TRIM")
-    add("--n-subclasses", type=int, default=5, help="default: 5")
+    add(
+        "--n-subclasses",
+        default="auto",
+        metavar="N",
+        help="default: auto, which grows with the rows",
+    )
+    add(
+        "--refine", action=argparse.BooleanOptionalAction, default=True, help="add unbalanced terms"
+    )
+    add("--estimand", default="ate", choices=["ate", "att"], help="everyone, or the treated")
+    add("--time", metavar="COLUMN", help="follow-up times; the outcome is then the event")
+    add("--at", type=float, metavar="TIME", help="when to compare survival")
     add("--validation", type=Path, metavar="FILE", help="other subjects, with more confounders")
     add("--unmeasured", nargs="+", metavar="COLUMN", help="default: the columns only it has")
     add("--weights", metavar="COLUMN", help="survey weights in the validation file")

@@ -24,6 +24,7 @@ class BinaryFit:
     covariance: Array
     separated_rows: Array
     runaway_columns: list[int]
+    log_likelihood: float  # With the log prior, if there is one.
 
     @property
     def probability(self) -> Array:
@@ -85,10 +86,12 @@ def fit_binary(
         covariance = np.linalg.pinv(information, rcond=1e-15, hermitian=True)
         step = covariance @ gradient
         settled = gradient @ step < 1e-12 * total
-        while not settled and not evaluate(coefficients + step)[0] >= objective - 1e-12 * total:
+        reached = evaluate(coefficients + step)
+        while not settled and not reached[0] >= objective - 1e-12 * total:
             step = step / 2
+            reached = evaluate(coefficients + step)
         coefficients = coefficients + step
-        objective, linear, residual, curvature = evaluate(coefficients)
+        objective, linear, residual, curvature = reached
         if settled:
             break
     else:
@@ -97,4 +100,4 @@ def fit_binary(
     separated = sign * (matrix @ step) > 0.02
     runaway = np.flatnonzero((np.abs(step) > 0.05 * np.abs(step).max()) & separated.any())
     order = sorted((int(column) for column in runaway), key=lambda column: -abs(step[column]))
-    return BinaryFit(link, coefficients, linear, residual, covariance, separated, order)
+    return BinaryFit(link, coefficients, linear, residual, covariance, separated, order, objective)

@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -113,11 +113,15 @@ class Effect(Estimate):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TippingPoint(Result):
-    """The ``value`` of a parameter that erases a finding, or None; ``message`` says it in words."""
+    """The ``value`` of a parameter that erases a finding, or None; ``message`` says it in words.
+
+    For a binary covariate, ``parameters`` is that scenario, ready for :func:`binary_confounder`.
+    """
 
     parameter: str
     value: float | None
     message: str
+    parameters: dict[str, float] = field(default_factory=dict)
 
     def _title(self) -> str:
         return self.message

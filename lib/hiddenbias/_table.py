@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing
+from hiddenbias._errors import InputError, listing, warn
 from hiddenbias._format import html_table
 from hiddenbias._input import arguments
 from hiddenbias._result import ESTIMANDS, Effect
+from hiddenbias._sparse import Tally, sparse_notes
 from hiddenbias._types import Array
 
 
@@ -42,7 +43,8 @@ class SubclassTable:
     Args:
         n_treated, n_control: The number of rows in each subclass.
         p_treated, p_control: The proportion with the outcome in each subclass.
-        se_treated, se_control: Standard errors of the proportions; binomial if omitted.
+        se_treated, se_control: Standard errors of the proportions; binomial if omitted. They are
+            raised in an arm whose outcome hardly varies, where they would be near zero.
         treated_label: What to call the treated arm in results.
 
     Example:
@@ -72,9 +74,17 @@ class SubclassTable:
                 )
             share = self._store(f"p_{arm}", getattr(self, f"p_{arm}"), 1)
             given = getattr(self, f"se_{arm}")
-            self._store(
-                f"se_{arm}", np.sqrt(share * (1 - share) / counts) if given is None else given, 1
-            )
+            given = np.sqrt(share * (1 - share) / counts) if given is None else given
+            errors = self._store(f"se_{arm}", given, 1)
+            self._store(f"se_{arm}", self._tally(arm).widened(errors, counts), 1)
+
+    def _tally(self, arm: str) -> Tally:
+        counts = getattr(self, f"n_{arm}")
+        return Tally(arm, counts @ getattr(self, f"p_{arm}"), counts.sum())
+
+    @property
+    def _tallies(self) -> list[Tally]:
+        return [self._tally("treated"), self._tally("control")]
 
     def _store(self, name: str, value: Any, high: float) -> Array:
         array = np.atleast_1d(arguments.numbers(name, value, 0, high))
@@ -102,7 +112,8 @@ class SubclassTable:
             (self.p_treated, self.p_control),
             (self.se_treated, self.se_control),
         )
-        return Effect(method="Direct adjustment", **adjusted, **self._about(estimand))
+        notes = tuple(map(warn, sparse_notes(self._tallies)))
+        return Effect(method="Direct adjustment", notes=notes, **adjusted, **self._about(estimand))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each subclass."""

@@ -51,6 +51,13 @@ def check_table(table: Any) -> None:
         )
 
 
+def direction_of(table: SubclassTable, estimand: str) -> float:
+    """The sign of the finding."""
+    check_table(table)
+    weights = subclass_weights(table.n_treated, table.n_control, estimand)
+    return 1.0 if weights @ table.p_treated >= weights @ table.p_control else -1.0
+
+
 def parameter_range(name: str) -> tuple[float, float]:
     return (0.0, 1.0) if name == "prevalence" else ODDS_RATIO_RANGE
 

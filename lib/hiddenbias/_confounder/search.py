@@ -1,4 +1,4 @@
-"""Many scenarios: grids, the worst case in a box, and tipping points."""
+"""Many scenarios: grids, and the worst case in a box."""
 
 import itertools
 
@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenbias._confounder.model import adjust, check_table, checked, parameter_range
+from hiddenbias._confounder.model import adjust, check_table, checked, direction_of, parameter_range
 from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
 from hiddenbias._input import arguments
-from hiddenbias._result import TippingPoint, first_crossing
 from hiddenbias._table import SubclassTable
 
 _PARAMETERS = ("prevalence", "or_treatment", "or_treated", "or_control")
@@ -57,11 +56,6 @@ def confounder_grid(
     return pd.DataFrame(dict(zip(_PARAMETERS + _RESULTS, [*values, *results], strict=True)))
 
 
-def _direction(table: SubclassTable, estimand: str) -> float:
-    check_table(table)
-    return 1.0 if table.effect(estimand).estimate >= 0 else -1.0
-
-
 def confounder_worst_case(
     table: SubclassTable,
     prevalence: ArrayLike,
@@ -81,7 +75,7 @@ def confounder_worst_case(
         >>> round(worst.estimate, 3), round(worst.parameters["prevalence"], 2)
         (0.067, 0.5)
     """
-    direction = _direction(table, estimand)
+    direction = direction_of(table, estimand)
     given = (prevalence, or_treatment, or_treated, or_control)
     box = [
         arguments.span(name, value, *parameter_range(name))
@@ -103,54 +97,3 @@ def confounder_worst_case(
         candidates.append(grid.iloc[best])
     worst = min(candidates, key=lambda scenario: direction * scenario["estimate"])
     return binary_confounder(table, *worst[list(_PARAMETERS)], estimand=estimand)
-
-
-def confounder_tipping_point(
-    table: SubclassTable,
-    prevalence: float = 0.5,
-    *,
-    or_treatment: float | None = None,
-    level: float | None = None,
-    estimand: str = "ate",
-) -> TippingPoint:
-    """The smallest odds ratio at which an unobserved binary covariate erases the finding.
-
-    The odds ratio acts on treatment and on the outcome in both arms, in the direction that works
-    against the finding. Give ``or_treatment`` to hold that one fixed, and ``level`` to ask when
-    the two-sided confidence interval, not the estimate, reaches zero.
-
-    Example:
-        >>> table = hb.SubclassTable([100], [100], [0.6], [0.4])
-        >>> round(hb.confounder_tipping_point(table).value, 1)
-        6.9
-    """
-    direction = _direction(table, estimand)
-    prevalence = arguments.number("prevalence", prevalence, 0, 1)
-    critical = 0.0 if level is None else arguments.critical_value(level)
-    power = direction
-    if or_treatment is not None:
-        or_treatment = arguments.number("or_treatment", or_treatment, *parameter_range("or"))
-        power = direction if or_treatment >= 1 else -direction
-
-    def margin(strength: float) -> float:
-        values = prevalence, or_treatment or strength, strength**power, strength**power
-        fit = adjust(table, estimand, *(np.array([value]) for value in values))
-        return float((direction * (fit.treated - fit.control) - critical * fit.contrast_se())[0])
-
-    value = first_crossing(margin, np.geomspace(1, 1e6, 121))
-    target = "the estimate" if level is None else f"the {level * 100:g}% confidence interval"
-    if value is None:
-        message = (
-            f"No tipping point exists: at prevalence {prevalence:g}, no odds ratio up to a "
-            f"million brings {target} to zero."
-        )
-    elif value == 1:
-        message = f"Nothing to tip: {target} reaches zero without any hidden bias."
-    else:
-        message = (
-            f"A covariate of prevalence {prevalence:g} brings {target} to zero with odds ratios of "
-            f"{or_treatment or value:.3g} for treatment and {value**power:.3g} for the outcome."
-        )
-    return TippingPoint(
-        parameter="odds ratio", value=value, message=message, **table._about(estimand)
-    )

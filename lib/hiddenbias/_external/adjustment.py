@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._errors import InputError, warn
+from hiddenbias._external.marginal import Standardiser
+from hiddenbias._external.problem import Problem
 from hiddenbias._external.regressions import primary_regressions, require_finite_effect
 from hiddenbias._external.result import BayesResult, ExternalResult
 from hiddenbias._external.run import Run
@@ -31,6 +33,7 @@ def external_adjustment(
     treated: Any = None,
     positive: Any = None,
     weights: Any = None,
+    weight_likelihood: bool = True,
     missing: str = "error",
     residualise: bool = False,
     bayesian_bootstrap: bool = False,
@@ -61,8 +64,11 @@ def external_adjustment(
         rng: A seed or a NumPy Generator.
         treated, positive: The labels of X = 1 and Y = 1, unless they are 1, true or yes.
         weights: Survey weights of the validation rows: a column name, a Series or an array. They
-            weight the distribution of U in equations 6 and 8, and U's centring and residuals.
-            The validation rows' own likelihood is conditional on U and is not weighted.
+            weight the distribution of U in equations 6 and 8, U's centring and residuals, and
+            the validation rows' own likelihood. Unequal weights widen the interval: BAYES counts
+            the rows as their effective sample size, and FREQ adds the bias parameters' error.
+        weight_likelihood: False leaves the rows' own likelihood unweighted, as the paper does.
+            That is biased if the survey's design ties the confounders to each other.
         missing: ``"error"``, or ``"complete"`` for complete cases.
         residualise: Replace U by its residual on C, so that only the residual need be independent.
         bayesian_bootstrap: Sample Dirichlet weights for the distribution of U along with the rest.
@@ -106,7 +112,7 @@ def external_adjustment(
     if method == "naive":
         return _naive(samples)
     if method == "freq":
-        return _freq(samples, bins)
+        return _freq(samples, bins, weight_likelihood)
     run = Run(
         sampler,
         arguments.whole("chains", chains, 2),
@@ -117,7 +123,7 @@ def external_adjustment(
         progress,
     )
     prior_sd = arguments.number("prior_sd", prior_sd, 1e-3, 1e3)
-    return _bayes(samples, bins, prior_sd, bayesian_bootstrap, run)
+    return _bayes(samples, bins, prior_sd, bayesian_bootstrap, run, weight_likelihood)
 
 
 def _naive(samples: Samples) -> ExternalResult:
@@ -129,33 +135,35 @@ def _naive(samples: Samples) -> ExternalResult:
     index, units = _parameters(samples, 0)
     table = {"estimate": outcome_fit.coefficients[order], "se": se[order]}
     frame = pd.DataFrame(table, index[:size]).div(units[:size], axis=0)
-    return ExternalResult(**_fields(samples, "naive", frame, notes, ()))
+    model = None, outcome_fit.coefficients[order], outcome_fit.covariance[np.ix_(order, order)]
+    return ExternalResult(**_fields(samples, "naive", frame, notes, *model))
 
 
-def _freq(samples: Samples, bins: int | None) -> ExternalResult:
+def _freq(samples: Samples, bins: int | None, weighted: bool) -> ExternalResult:
     from hiddenbias._external import posterior  # Loads numba, so not before it is needed.
 
     outcome_fit, exposure_fit, notes = primary_regressions(samples)
     require_finite_effect(outcome_fit)
     width = samples.measured.matrix.shape[1]
-    setup = posterior.set_up(samples, outcome_fit, exposure_fit, None)
+    setup = posterior.set_up(samples, outcome_fit, exposure_fit, None, weighted)
     problem = posterior.with_bins(setup.problem, posterior.FINE_BINS if bins is None else bins)
     free = [0, *(1 + offset + at for offset in (0, width) for at in exposure_fit.estimable)]
-    theta, se = posterior.plug_in(setup._replace(problem=problem), free)
-    theta[[at for at in range(1 + 2 * width) if at not in free]] = np.nan
+    theta, covariance = posterior.plug_in(setup._replace(problem=problem), free)
+    estimate, se = theta.copy(), np.sqrt(np.diag(covariance))
+    estimate[[at for at in range(1 + 2 * width) if at not in free]], se[se == 0] = np.nan, np.nan
     index, units = _parameters(samples, len(problem.spline.pieces))
-    frame = pd.DataFrame({"estimate": theta / units, "se": se / units}, index)
-    return ExternalResult(**_fields(samples, "freq", frame, notes, problem.spline.knots))
+    frame = pd.DataFrame({"estimate": estimate / units, "se": se / units}, index)
+    return ExternalResult(**_fields(samples, "freq", frame, notes, problem, theta, covariance))
 
 
 def _bayes(
-    samples: Samples, bins: int | None, prior_sd: float, bootstrap: bool, run: Run
+    samples: Samples, bins: int | None, prior_sd: float, bootstrap: bool, run: Run, weighted: bool
 ) -> BayesResult:
     from hiddenbias._external import posterior, samplers
 
     outcome_fit, exposure_fit, notes = primary_regressions(samples)
     precision = prior_sd**-2
-    setup = posterior.set_up(samples, outcome_fit, exposure_fit, prior_sd)
+    setup = posterior.set_up(samples, outcome_fit, exposure_fit, prior_sd, weighted)
     problem = posterior.with_bins(setup.problem, 64 if bins is None else bins)
     mode, root = posterior.laplace(problem, setup.start, precision)
     if bins is None:
@@ -184,7 +192,9 @@ def _bayes(
             )
         )
     return BayesResult(
-        **_fields(samples, "bayes", frame, notes + setup.notes, problem.spline.knots),
+        **_fields(
+            samples, "bayes", frame, notes + setup.notes, problem, np.vstack(list(sampled.theta))
+        ),
         draws=theta[..., 0].ravel(),
         deviance=sampled.deviance,
         r_hat=float(r_hat.max()),
@@ -215,7 +225,13 @@ def _parameters(samples: Samples, splines: int) -> tuple[pd.MultiIndex, Array]:
 
 
 def _fields(
-    samples: Samples, method: str, frame: pd.DataFrame, notes: list[str], knots: Any
+    samples: Samples,
+    method: str,
+    frame: pd.DataFrame,
+    notes: list[str],
+    problem: Problem | None,
+    theta: Array,
+    covariance: Array | None = None,
 ) -> dict[str, Any]:
     return {
         "estimand": "effect of treatment, conditional on the confounders",
@@ -227,6 +243,9 @@ def _fields(
         "method": method,
         "estimate": float(frame["estimate"].iloc[0]),
         "se": float(frame["se"].iloc[0]),
-        "knots": tuple(map(float, knots)),
+        "knots": () if problem is None else tuple(map(float, problem.spline.knots)),
+        "_standardiser": Standardiser(
+            samples.measured.matrix[: samples.n], samples.x[: samples.n], problem, theta, covariance
+        ),
         "_coefficients": frame,
     }

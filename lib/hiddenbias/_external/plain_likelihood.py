@@ -1,4 +1,4 @@
-"""The log posterior in plain NumPy. Read this first: ``kernel`` is the same, made fast."""
+"""The log posterior in plain NumPy. Read this first: ``likelihood`` is the same, made fast."""
 
 import numpy as np
 from scipy.special import expit

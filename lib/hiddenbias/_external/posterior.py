@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from hiddenbias._errors import InputError, warn
-from hiddenbias._external.kernel.density import log_density
+from hiddenbias._external import survey
+from hiddenbias._external.likelihood import log_density
 from hiddenbias._external.problem import Problem, Sample, Target
 from hiddenbias._external.regressions import Regression, regress
 from hiddenbias._external.samples import Samples
@@ -23,6 +24,7 @@ class Setup(NamedTuple):
     problem: Problem
     start: Array
     notes: list[str]
+    bias_covariance: Array | None = None  # Of a weighted FREQ's ξ̃ and γ̃.
 
 
 def _collapse(y: Array, x: Array, measured: Array, *extra: Array) -> tuple[Sample, Array]:
@@ -35,10 +37,15 @@ def _collapse(y: Array, x: Array, measured: Array, *extra: Array) -> tuple[Sampl
 
 
 def _validation_fit(
-    matrix: Array, response: Array, labels: list[str], first_bias: int, prior_sd: float | None
+    matrix: Array,
+    response: Array,
+    counts: Array,
+    labels: list[str],
+    first_bias: int,
+    prior_sd: float | None,
 ) -> tuple[Regression, list[str]]:
     """Maximum likelihood; or under separation, if there is a prior to lean on, its mode."""
-    fit = regress(matrix, response, labels)
+    fit = regress(matrix, response, labels, counts=counts)
     if not any(column >= first_bias for column in fit.runaway):
         return fit, []
     cause = f"The validation data are separated by {fit.separation}"
@@ -48,11 +55,15 @@ def _validation_fit(
             "merge rare levels, or find a larger validation sample."
         )
     note = warn(f"{cause}, so the prior decides part of the adjustment.")
-    return regress(matrix, response, labels, prior_sd), [note]
+    return regress(matrix, response, labels, prior_sd, counts=counts), [note]
 
 
 def set_up(
-    samples: Samples, outcome: Regression, exposure: Regression, prior_sd: float | None
+    samples: Samples,
+    outcome: Regression,
+    exposure: Regression,
+    prior_sd: float | None,
+    weighted: bool = True,
 ) -> Setup:
     """Fix the knots from the validation data (section 4.1). FREQ passes no ``prior_sd``."""
     n, hidden, labels = samples.n, samples.unmeasured, samples.measured.labels
@@ -64,8 +75,9 @@ def set_up(
             f"The validation sample is too small: it has {len(y)} rows, and this model needs at "
             f"least {needed}. Use fewer confounders, or a larger sample."
         )
-    matrix = np.column_stack([measured, hidden.matrix])
-    score_fit, notes = _validation_fit(matrix, x, labels + hidden.labels, width, prior_sd)
+    counts = survey.likelihood_counts(samples.weight) if weighted else np.ones(len(y))
+    x_matrix = np.column_stack([measured, hidden.matrix])
+    score_fit, notes = _validation_fit(x_matrix, x, counts, labels + hidden.labels, width, prior_sd)
     direction = score_fit.coefficients[width:]
     score = np.round(hidden.matrix @ direction, 12)
     if np.ptp(score) < 1e-6:
@@ -77,22 +89,25 @@ def set_up(
     matrix = np.column_stack([measured, x - 0.5, spline.basis(score)])
     names = [*labels, "the treatment", *["the score"] * len(spline.pieces)]
     if prior_sd is None:
-        spline_fit, _ = _validation_fit(matrix, y, names, width + 1, None)
+        spline_fit, _ = _validation_fit(matrix, y, counts, names, width + 1, None)
     else:
-        spline_fit = regress(matrix, y, names, prior_sd)
+        spline_fit = regress(matrix, y, names, prior_sd, counts=counts)
+    covariance = None
+    if prior_sd is None and np.any(counts != 1):
+        fits = (score_fit, x_matrix, x), (spline_fit, matrix, y)
+        covariance = survey.sandwich(counts, *fits, hidden.matrix, spline)
 
     primary, _ = _collapse(samples.y[:n], samples.x[:n], samples.measured.matrix[:n])
-    validation, extra = _collapse(y, x, measured, hidden.matrix, samples.weight)
+    validation, extra = _collapse(y, x, measured, hidden.matrix, samples.weight, counts)
     # A runaway coefficient is a poor place to start from.
     *xi, beta = np.clip(outcome.coefficients, -6, 6)
     gamma = np.clip(exposure.coefficients, -6, 6)
     reference = np.array([xi[0] - beta / 2, xi[0] + beta / 2, gamma[0]])
-    repeats = validation.counts
-    problem = Problem(
-        primary, validation, extra[:-1], extra[-1] * repeats, repeats, spline, reference, 0
-    )
+    repeats, weight = validation.counts, extra[-2] * validation.counts
+    validation = validation._replace(counts=extra[-1] * repeats)
+    problem = Problem(primary, validation, extra[:-2], weight, repeats, spline, reference, 0)
     start = np.concatenate([[beta], xi, gamma, spline_fit.coefficients[width + 1 :], direction])
-    return Setup(problem, start, notes)
+    return Setup(problem, start, notes, covariance)
 
 
 def with_bins(problem: Problem, bins: int) -> Problem:
@@ -127,13 +142,17 @@ def climb(objective: Objective, start: Array, tolerance: float) -> tuple[Array, 
 
 
 def plug_in(setup: Setup, estimable: list[int]) -> tuple[Array, Array]:
-    """FREQ: maximise equation 7 over the ``estimable`` parameters, with the rest held fixed."""
+    """FREQ: maximise equation 7 over the ``estimable`` parameters, with the rest held fixed.
+
+    Returns θ and its covariance, which is zero for whatever is taken as known.
+    """
     theta = setup.start.copy()
+    # The faint prior only keeps a separated nuisance coefficient from running off.
+    density = partial(log_density, Target(setup.problem, 1e-8, joint=False))
 
     def objective(free: Array) -> tuple[float, Array]:
         theta[estimable] = free
-        # The faint prior only keeps a separated nuisance coefficient from running off.
-        value, gradient = log_density(Target(setup.problem, 1e-8, joint=False), theta)
+        value, gradient = density(theta)
         return value, gradient[estimable]
 
     best, curvature = climb(objective, theta[estimable], 1e-6)
@@ -146,9 +165,21 @@ def plug_in(setup: Setup, estimable: list[int]) -> tuple[Array, Array]:
             "FREQ's likelihood has no clear maximum, because the validation data give wild bias "
             "parameters. Use method='bayes'."
         )
-    se = np.full(len(theta), np.nan)
-    se[estimable] = np.sqrt(np.diag(np.linalg.inv(curvature)))
-    return theta, se
+    covariance = np.zeros((len(theta),) * 2)
+    covariance[np.ix_(estimable, estimable)] = inverse = np.linalg.inv(curvature)
+    if setup.bias_covariance is not None:
+        # The maximum moves with the bias parameters, and so takes on their error.
+        size = len(setup.bias_covariance)
+        moves = np.eye(len(theta))[:, -size:]
+        moves[estimable] = -inverse @ information(density, theta)[estimable, -size:]
+        covariance += moves @ setup.bias_covariance @ moves.T
+        # It also moves with each row's share of the distribution of U.
+        point = np.append(theta, np.zeros(len(setup.problem.weight)))
+        steps = 1e-4 * np.eye(len(theta), len(point))[estimable]
+        pulls = np.array([density(point + h)[1] - density(point - h)[1] for h in steps]) / 2e-4
+        influence = inverse @ pulls[:, len(theta) :] / np.sqrt(setup.problem.repeats)
+        covariance[np.ix_(estimable, estimable)] += influence @ influence.T
+    return theta, covariance
 
 
 def laplace(problem: Problem, start: Array, precision: float) -> tuple[Array, Array]:

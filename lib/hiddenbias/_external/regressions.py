@@ -30,9 +30,10 @@ def regress(
     labels: list[str],
     prior_sd: float = np.inf,
     references: Sequence[Coded] = (),
+    counts: Array | float = 1.0,
 ) -> Regression:
     kept = independent_columns(matrix)
-    fit = fit_binary(matrix[:, kept], response, prior_sd=prior_sd)
+    fit = fit_binary(matrix[:, kept], response, counts=counts, prior_sd=prior_sd)
     coefficients, covariance = np.zeros(matrix.shape[1]), np.zeros((matrix.shape[1],) * 2)
     coefficients[kept], covariance[np.ix_(kept, kept)] = fit.coefficients, fit.covariance
     separation = ""

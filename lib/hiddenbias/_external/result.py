@@ -6,11 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hiddenbias._external.marginal import Standardiser
 from hiddenbias._input import arguments
-from hiddenbias._result import Estimate, interval_frame
+from hiddenbias._result import ESTIMANDS, Effect, Estimate, interval_frame
 from hiddenbias._types import Array
 
 BIAS_MODELS = ("spline", "score")
+
+
+def _equal_tails(draws: Array, level: float, axis: Any = None) -> Array:
+    tail = (1 - arguments.confidence_level(level)) / 2
+    return np.asarray(np.quantile(draws, [tail, 1 - tail], axis=axis))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class _MarginalEffect(Effect):
+    _draws: Array | None
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        if self._draws is None:
+            return super().confidence_interval(level)
+        low, high = _equal_tails(self._draws, level)
+        return float(low), float(high)
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = super().to_frame()
+        frame.iloc[-1, 2:] = self.confidence_interval()
+        return frame
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,6 +50,7 @@ class ExternalResult(Estimate):
     knots: tuple[float, ...]
     draws: Any = None
     _coefficients: pd.DataFrame
+    _standardiser: Standardiser
 
     def _title(self) -> str:
         sample = f", with {self.n_validation:,} validation rows" if self.n_validation else ""
@@ -46,19 +69,36 @@ class ExternalResult(Estimate):
         """Every coefficient as an odds ratio, for one unit of its column.
 
         The index's ``model`` is "outcome" (β, ξ), "exposure" (γ), "spline" (ξ̃) or "score" (γ̃).
-        Intercepts refer to an average row. FREQ holds the last two fixed, so they have no limits.
+        Intercepts refer to an average row. Unweighted FREQ takes the last two as known: no limits.
         """
         with np.errstate(over="ignore"):
             values = np.exp([self._coefficients["estimate"], *self._limits(level)])
         return pd.DataFrame(values.T, self._coefficients.index, ["odds ratio", "lower", "upper"])
 
+    def risk_difference(self, estimand: str = "ate") -> Effect:
+        """The marginal risk difference: the model's risks with and without treatment, averaged.
+
+        An odds ratio moves away from 1 when any predictor of the outcome joins the model,
+        confounder or not. This moves only with confounding, and is on the other methods' scale.
+        The average is over everyone (``"ate"``) or the treated (``"att"``), with the distribution
+        of the confounders taken as known.
+        """
+        estimand = arguments.choice("estimand", estimand, ESTIMANDS)
+        fields = self._standardiser.summary(estimand == "att") | self._about()
+        fields.update(estimand=ESTIMANDS[estimand], scale="risk difference")
+        return _MarginalEffect(
+            **fields,
+            method=f"Marginal risks from external adjustment by {self.method.upper()}",
+        )
+
     def to_frame(self) -> pd.DataFrame:
-        """The exposure effect on both scales, with 95% limits."""
+        """The conditional odds ratio, its logarithm and the marginal risk difference."""
         frame = interval_frame({"log odds ratio": (self.estimate, self.se)})
         limits = self.confidence_interval()
         frame.iloc[0, 2:] = limits
         ratio = np.exp(self.estimate)
         frame.loc["odds ratio"] = [ratio, ratio * self.se, *np.exp(limits)]
+        frame.loc["marginal risk difference"] = self.risk_difference().to_frame().iloc[-1]
         return frame
 
 
@@ -92,8 +132,7 @@ class BayesResult(ExternalResult):
         )
 
     def _limits(self, level: float) -> Array:
-        tail = (1 - arguments.confidence_level(level)) / 2
-        return np.asarray(np.quantile(self._chains, [tail, 1 - tail], axis=(0, 1)))
+        return _equal_tails(self._chains, level, (0, 1))
 
     def diagnostics(self) -> pd.DataFrame:
         """Each parameter's posterior mean and deviation, R-hat and effective sample size."""

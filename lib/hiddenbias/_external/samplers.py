@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenbias._external.kernel.density import bound_density, log_density, parameters
+from hiddenbias._external.likelihood import bound_density, log_density, parameters
 from hiddenbias._external.problem import Problem, Target
 from hiddenbias._external.run import Run
 from hiddenbias._types import Array

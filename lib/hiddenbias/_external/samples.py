@@ -11,7 +11,7 @@ from hiddenbias._errors import InputError, in_python, listing, option, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._input.design import build_design, set_aside_notes
-from hiddenbias._input.study import APPENDIX_B, check_roles, label_of, unique_names
+from hiddenbias._input.study import appendix_b, check_roles, label_of, unique_names
 from hiddenbias._types import Array
 
 
@@ -66,14 +66,14 @@ def _complete(
         pd.Series(1.0, data.index) if weights is None else columns.per_row(data, weights, "weights")
     )
     try:
-        keep, left_out = columns.usable_rows([*listed, weight], drop, in_python(APPENDIX_B))
+        keep, left_out = columns.usable_rows([*listed, weight], drop, in_python(appendix_b()))
     except InputError as error:
         raise InputError(f"In the {what}: {error}") from None
     notes += [warn(f"In the {what}, {note}") for note in left_out]
     return data.loc[keep, names], arguments.numbers("weights", columns.numeric(weight[keep]), 0)
 
 
-def _stack(frames: list[pd.DataFrame], name: Hashable) -> pd.Series:
+def stack(frames: list[pd.DataFrame], name: Hashable) -> pd.Series:
     """One column from both samples; it stays categorical if it is so in either."""
     parts = [frame[name] for frame in frames]
     declared = [part for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
@@ -121,7 +121,7 @@ def load_samples(
         frames.append(frame)
         weight = weight / weight.sum()
         hidden_block = _block(code_all(frame, hidden), len(frame), notes, weight)
-    stacked = pd.concat([_stack(frames, name) for name in shared], axis=1)
+    stacked = pd.concat([stack(frames, name) for name in shared], axis=1)
     x, label = columns.indicator(stacked[treatment], treated, "treated")
     y, _ = columns.indicator(stacked[outcome], positive, "positive")
     parts = {"primary": slice(n), "validation": slice(n, None)}

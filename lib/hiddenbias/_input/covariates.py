@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from hiddenbias._input import columns
 from hiddenbias._types import Array
 
 MAX_LEVELS = 500
+MOST_CODES = 10
 MAX_CELLS = 500_000_000
 _NUMBER_WITH_UNIT = re.compile(r"-?[$€£]? ?-?\d[\d.,]* ?([%$€£]|(?<= )[^\W\d]+)?")
 _IDENTIFIER_NAME = re.compile(r"(^|[\W_])(id|pid|seqn|identifier)$", re.IGNORECASE)
@@ -27,6 +29,7 @@ class Coded:
     source: Hashable
     values: Array
     reference: bool = False  # Has a row in the balance table, but the intercept stands for it.
+    factors: tuple[Hashable, ...] = ()  # The covariates that a product is made of.
 
     def take(self, rows: Array) -> "Coded":
         return replace(self, values=self.values[rows])
@@ -112,6 +115,25 @@ def _refuse_numeric_identifier(column: pd.Series) -> None:
         )
 
 
+def few_whole_numbers(values: Array) -> Array:
+    """The distinct values, if they are whole and so few that they could be codes; else none."""
+    distinct = pd.unique(values[~np.isnan(values)])
+    could_be_codes = 2 < len(distinct) <= MOST_CODES and not np.any(distinct % 1)
+    return np.sort(distinct) if could_be_codes else distinct[:0]
+
+
+def value_indicators(coded: list[Coded]) -> list[Coded]:
+    return [
+        Coded(
+            f"{column.label} = {value:g}",
+            column.source,
+            np.where(np.isnan(column.values), np.nan, column.values == value),
+        )
+        for column in coded
+        for value in few_whole_numbers(column.values)
+    ]
+
+
 def missingness(coded: list[Coded]) -> list[Coded]:
     """An indicator of being missing, for each covariate that ever is."""
     gaps = {column.source: np.isnan(column.values) for column in coded}
@@ -139,25 +161,27 @@ def check_size(n_rows: int, n_columns: int) -> None:
         )
 
 
-def check_products(coded: list[Coded], pairs: Iterable[tuple[Hashable, Hashable]]) -> None:
+def check_products(coded: list[Coded], terms: Iterable[tuple[Hashable, ...]]) -> None:
     widths = Counter(column.source for column in coded if not column.reference)
     if coded:
-        check_size(len(coded[0].values), sum(widths[a] * widths[b] for a, b in pairs))
+        check_size(len(coded[0].values), sum(widths[term[0]] * widths[term[-1]] for term in terms))
 
 
-def products(coded: list[Coded], first: Hashable, second: Hashable) -> list[Coded]:
-    """The columns of an interaction, or of a square when the two names are the same."""
-    left, right = (
-        [column for column in coded if column.source == name and not column.reference]
-        for name in (first, second)
-    )
+def product_label(names: Sequence[Hashable]) -> str:
+    if len(set(names)) == 1:
+        return f"{names[0]}{'²³'[len(names) - 2]}"
+    return " × ".join(map(str, names))
+
+
+def products(coded: list[Coded], *names: Hashable) -> list[Coded]:
+    """The columns of an interaction, or of a power when the names are the same."""
+    parts = [[c for c in coded if c.source == name and not c.reference] for name in names]
     return [
         Coded(
-            f"{a.label}²" if a is b else f"{a.label} × {b.label}",
-            (first, second),
-            standardised(a.values) * standardised(b.values),
+            product_label([column.label for column in chosen]),
+            names,
+            np.prod([standardised(column.values) for column in chosen], axis=0),
+            factors=names,
         )
-        for a in left
-        for b in right
-        if first != second or a is b
+        for chosen in (zip(*parts, strict=True) if len(set(names)) == 1 else product(*parts))
     ]

@@ -12,10 +12,13 @@ from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._types import Array
 
-APPENDIX_B = (
-    "; or, for covariates, subclassify with missing='pattern' or missing='category' "
-    "(Rosenbaum and Rubin 1984, appendix B)"
-)
+
+def appendix_b() -> str:
+    return in_python(
+        "; or, for covariates, subclassify or analyse with missing='pattern' "
+        "(Rosenbaum and Rubin 1984, appendix B), or subclassify with missing='category'",
+        ", or --missing 'pattern' if only covariates have gaps",
+    )
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Study:
     coded: list[Coded]
     scores: Array | None
     notes: list[str]
+    doubts: tuple[str, ...] = ()  # Clauses on what may be wrong with the table itself.
 
     def take(self, rows: Array) -> "Study":
         return replace(
@@ -95,9 +99,7 @@ def load_study(
         )
         _refuse_infinite(listed)
     else:
-        keep, notes = columns.usable_rows(
-            required + listed, missing == "complete", in_python(APPENDIX_B)
-        )
+        keep, notes = columns.usable_rows(required + listed, missing == "complete", appendix_b())
     rows = data.copy(deep=False) if keep.all() else data[keep]
     arm, label = columns.indicator(rows[treatment], treated, "treated")
     supplied = None if scores is None else columns.numeric(scores[keep])

@@ -14,6 +14,7 @@ import numpy as np
 from hiddenbias._ipw import region
 from hiddenbias._ipw.score_error import conditional_variance
 from hiddenbias._regression import BinaryFit
+from hiddenbias._sparse import Tally
 from hiddenbias._types import Array
 
 
@@ -46,6 +47,11 @@ class Moments(NamedTuple):
         return value, np.where(np.isnan(value), np.nan, np.sqrt(variance.clip(0)))
 
 
+def tallies_of(outcome: Array, arm: Array, kind: str) -> tuple[Tally, ...]:
+    arms = {"observed": arm} if kind == "mean" else {"treated": arm, "control": 1 - arm}
+    return tuple(Tally(name, outcome @ member, member.sum()) for name, member in arms.items())
+
+
 class Source(Protocol):
     """Where moments come from: the rows of a study, or a stored summary of them."""
 
@@ -61,6 +67,7 @@ class Rows:
     score: Array
     matrix: Array | None = None
     fit: BinaryFit | None = None
+    tallies: tuple[Tally, ...] = ()  # For a binary outcome: the treated arm, then any control.
 
     def _base_terms(self) -> tuple[Array, Array]:
         y, terms, slopes = self.outcome, [], []
@@ -99,7 +106,19 @@ class Rows:
     def moments(self, strength: Strength) -> Moments:
         parts = self._base, self._influence(*self._error_terms(strength))
         mean, influence = (np.concatenate(halves) for halves in zip(*parts, strict=True))
-        return Moments(mean, influence @ influence.T / len(self.arm) ** 2)
+        covariance = influence @ influence.T
+        arms = (self.arm, self.score), (1 - self.arm, 1 - self.score)
+        for at, (tally, (member, chance)) in enumerate(zip(self.tallies, arms, strict=False)):
+            if tally.sparse:  # Add the variance that so few events cannot show.
+                seen = tally.rarer / tally.rows * (1 - tally.rarer / tally.rows)
+                terms, block = (
+                    np.array([member / chance, member, member]),
+                    4 * at + np.array([0, 2, 3]),
+                )
+                covariance[np.ix_(block, block)] += (
+                    max(tally.least_variance() - seen, 0) * terms @ terms.T
+                )
+        return Moments(mean, covariance / len(self.arm) ** 2)
 
     def lambdas(self, strength: Strength) -> tuple[float, float]:
         odds = self.score / (1 - self.score)

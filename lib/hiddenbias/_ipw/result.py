@@ -16,6 +16,7 @@ from hiddenbias._ipw.moments import NO_ERROR, Moments, Rows, Source, Strength, T
 from hiddenbias._ipw.score_error import MAX_TAU, compatible_range, tau_to_lambda
 from hiddenbias._propensity import PropensityModel
 from hiddenbias._result import Effect, TippingPoint, first_crossing, interval_frame
+from hiddenbias._sparse import require_events
 from hiddenbias._types import Array, Seed
 
 
@@ -90,7 +91,10 @@ class IPWResult(Effect):
         """Result 1: the control arm's λ values that can go with ``lam`` in the treated arm."""
         return compatible_range(self._rows.score, arguments.number("lam", lam, 0, 1))
 
-    def _refuse_separation(self) -> None:
+    def _require_bounds(self) -> None:
+        if isinstance(self._source, Rows):
+            needed = self._source.tallies[self._target.kind == "att" :]
+            require_events(list(needed), "Bounds")
         if self._model and self._model.separation:
             raise InputError(
                 f"No bounds exist: {self._model.separation} drives some scores to 0 or 1, where "
@@ -99,7 +103,7 @@ class IPWResult(Effect):
             )
 
     def _moments(self, strength: Strength) -> Moments:
-        self._refuse_separation()
+        self._require_bounds()
         if strength.treated != strength.control:
             treated, control = self._rows.lambdas(strength)
             least, most = self.compatible_region(min(treated, 1))
@@ -286,12 +290,14 @@ class IPWResult(Effect):
     def benchmarks(self) -> pd.DataFrame:
         """For each covariate, the τ and ρ that it would have had if it had been left out.
 
-        ``rho`` is the one value, taken as ρ₁ = +rho and ρ₀ = -rho, that gives the same bias as
-        the two arms' own. ``estimate_without`` is the estimate from the model that lacks it.
+        Bounds from the model that lacks it, at these values, bring back the estimate with it.
+        ``tau`` is the value at which equation 10 gives the score as much error as leaving it out
+        does. ``rho`` is the one value, taken as ρ₁ = +rho and ρ₀ = -rho, that gives
+        the same bias as the two arms' own. ``estimate_without`` is that model's estimate.
         """
         design = self._fitted("Benchmarking").design
-        self._refuse_separation()
-        names = dict.fromkeys(column.source for column in design.kept)
+        self._require_bounds()
+        names = dict.fromkeys(column.source for column in design.kept if not column.factors)
         rows = {name: leave_out(name, design, self._rows, self._target) for name in names}
         return pd.DataFrame.from_dict(
             rows, orient="index", columns=COLUMNS, dtype=float

@@ -10,10 +10,12 @@ import pandas as pd
 from hiddenbias._errors import InputError, in_python, option, warn
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.study import Study, check_roles, load_study
-from hiddenbias._ipw.moments import NO_ERROR, Rows, Target
+from hiddenbias._ipw.moments import NO_ERROR, Rows, Target, tallies_of
 from hiddenbias._ipw.result import IPWResult, estimate_from
 from hiddenbias._propensity import fit_propensity, trimmed
 from hiddenbias._result import ESTIMANDS
+from hiddenbias._sparse import sparse_notes
+from hiddenbias._terms import Terms
 from hiddenbias._types import Array, Names
 
 _EDGE = 1e-15  # Keeps 1/S and 1/(1 - S) finite where a fitted score rounds to 0 or 1.
@@ -68,7 +70,7 @@ def ipw(
         outcomes=[outcome],
         scores=scores,
     )
-    return _weigh(study, outcome, kind, positive, outcome_range, link, normalise, trim)
+    return weigh(study, outcome, kind, positive, outcome_range, link, normalise, trim)
 
 
 def ipw_mean(
@@ -104,10 +106,10 @@ def ipw_mean(
     missing = arguments.choice("missing", missing, ("error", "complete"))
     flagged = data.assign(**{flag: observed})
     study = load_study(flagged, flag, names, treated=None, missing=missing, scores=scores)
-    return _weigh(study, outcome, "mean", positive, outcome_range, link, normalise, None)
+    return weigh(study, outcome, "mean", positive, outcome_range, link, normalise, None)
 
 
-def _weigh(
+def weigh(
     study: Study,
     outcome: Hashable,
     kind: str,
@@ -116,6 +118,7 @@ def _weigh(
     link: str,
     normalise: bool,
     trim: float | None,
+    terms: Terms | None = None,
 ) -> IPWResult:
     link = arguments.choice("link", link, ("probit", "logit"))
     study = trimmed(
@@ -127,7 +130,9 @@ def _weigh(
     unit = np.zeros(len(seen))
     unit[seen] = (values - low) / (high - low)
     if study.scores is None:
-        model = fit_propensity(study.coded, study.arm, link)
+        model = fit_propensity(
+            terms.columns(study.coded) if terms else study.coded, study.arm, link
+        )
         score = np.clip(model.fit.probability, _EDGE, 1 - _EDGE)
         rows, notes = Rows(unit, study.arm, score, model.design.matrix, model.fit), model.notes
         if count := np.sum((score != model.fit.probability) & ~model.fit.separated_rows):
@@ -138,6 +143,9 @@ def _weigh(
     else:
         model, rows, notes = None, Rows(unit, study.arm, study.scores), []
     target = Target(kind, bool(normalise), binary and (low, high) == (0, 1), low, high)
+    if target.binary:
+        rows = replace(rows, tallies=tallies_of(unit, study.arm, kind))
+        notes += sparse_notes(list(rows.tallies))
     scale = (
         "risk difference" if target.binary else f"difference in means, range {low:g} to {high:g}"
     )

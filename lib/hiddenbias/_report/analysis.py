@@ -1,22 +1,23 @@
 """Run every analysis that applies to a study."""
 
 import warnings
-from collections.abc import Callable, Hashable, Mapping
-from functools import partial
+from collections.abc import Hashable, Mapping
 from os import PathLike
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hiddenbias._errors import AnalysisWarning, InputError, option, warn
-from hiddenbias._external.adjustment import external_adjustment
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.files import read_table
 from hiddenbias._input.study import load_study
-from hiddenbias._ipw.weighting import ipw
+from hiddenbias._report import checks, wording
 from hiddenbias._report.document import Report, Section
-from hiddenbias._subclass.subclassify import subclassify
+from hiddenbias._report.findings import Question, find
+from hiddenbias._result import ESTIMANDS
+from hiddenbias._subclass.subclassification import Plan
+from hiddenbias._terms import Terms
 from hiddenbias._types import Names, Seed
 
 Table: TypeAlias = pd.DataFrame | str | PathLike[str]
@@ -44,7 +45,11 @@ def analyse(
     outcome_range: tuple[float, float] | None = None,
     missing: str = "error",
     trim: float | None = None,
-    n_subclasses: int = 5,
+    n_subclasses: int | str = "auto",
+    refine: bool = True,
+    estimand: str = "ate",
+    time: Hashable | None = None,
+    at: float | None = None,
     rng: Seed = 0,
     read_options: Mapping[str, Any] | None = None,
 ) -> Report:
@@ -58,6 +63,12 @@ def analyse(
         data, validation: A DataFrame, or the path of a file.
         unmeasured: By default, the validation table's columns that ``data`` lacks.
         outcome_range: By default, the observed range of a continuous outcome.
+        n_subclasses, refine: ``n_subclasses=5, refine=False`` gives five subclasses of a
+            main-effects model, with probit weights. Refining also picks the weights' link.
+        estimand: ``"ate"`` for everyone, ``"att"`` for the treated.
+        time, at: For a censored outcome, the column of follow-up times and the time at which to
+            compare survival. ``outcome`` then says whether follow-up ended in the event.
+        missing: ``"error"``, ``"complete"``, or for gaps in covariates ``"pattern"``.
         read_options: Keyword arguments for :func:`read_table`.
 
     Example:
@@ -65,98 +76,63 @@ def analyse(
         >>> report.paragraph.startswith("We compared")
         True
     """
-    from hiddenbias._report import sections  # Loads matplotlib, so not before it is needed.
+    # These load matplotlib, so not before it is needed.
+    from hiddenbias._report import sections, sensitivity, summary
+    from hiddenbias._report import validation as external
 
-    missing = arguments.choice("missing", missing, ("error", "complete"))
-    names, labels = columns.as_names(covariates), {"treated": treated, "positive": positive}
-    with warnings.catch_warnings(record=True) as caught:
+    missing = arguments.choice("missing", missing, ("error", "complete", "pattern"))
+    estimand = arguments.choice("estimand", estimand, ESTIMANDS)
+    if (time is None) != (at is None):
+        raise InputError(f"A censored outcome needs both {option('time')} and {option('at')}.")
+    question = Question(outcome, positive, estimand, time, arguments.number("at", at or 0, 0))
+    # Hundreds of small fits: on a busy machine, threads make them several times slower.
+    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
         warnings.simplefilter("always", AnalysisWarning)
         table = _read(data, read_options)
-        complete = load_study(
-            table, treatment, names, treated=treated, missing=missing, outcomes=[outcome]
-        ).data
-        complete = complete.reset_index(drop=True)
-        sub = subclassify(complete, treatment, names, n_subclasses, treated=treated, trim=trim)
-        rows = complete.loc[sub.score.index]
-        values, binary = columns.outcome_values(rows[outcome], positive)
-        if np.ptp(values) == 0:
-            raise InputError(f"Outcome {outcome!r} has the same value in every row.")
-        if not binary and len(np.unique(values)) == 2:
-            warn(
-                f"Outcome {outcome!r} has two values but was taken as continuous. If it "
-                f"is binary, name the one that counts as 1 with {option('positive')}."
-            )
-        caveat = ""
-        if outcome_range is None and not binary:
-            outcome_range = float(values.min()), float(values.max())
-            caveat = "The bounds assume that no outcome could lie outside the observed range."
-        undivided = subclassify(
-            rows, treatment, None, 1, treated=treated, scores=np.full(len(rows), 0.5)
+        extra = None if validation is None else _read(validation, read_options)
+        outcomes = [outcome] if time is None else [outcome, time]
+        study = load_study(
+            table, treatment, covariates, treated=treated, missing=missing, outcomes=outcomes
         )
-        crude, effect = (each.effect(outcome, positive=positive) for each in (undivided, sub))
-        fit = ipw(
-            rows, treatment, outcome, names, outcome_range=outcome_range, normalise=True, **labels
-        )
-        results: dict[str, Any] = {"subclasses": sub, "effect": effect, "weighting": fit}
-        named = str(outcome) if positive is None else f"{outcome} = {positive}"
+        plan = Plan(Terms(tuple(study.covariates)), missing, n_subclasses, estimand=estimand)
+        findings = find(study, question, plan, trim, refine, outcome_range)
+        checked = checks.check(findings, refine)
+        if checked.faults:
+            warn(f"{wording.sentence(', and '.join(checked.faults))} You could {checked.advice}.")
         parts = {
-            "study": sections.study(sub, len(table), len(complete), named, names),
-            "balance": sections.balance(sub),
-            "estimates": sections.estimates(crude, effect, fit, named),
+            "study": sections.study(findings, len(table), len(study.arm)),
+            "balance": sections.balance(findings, checked),
+            "estimates": sections.estimates(findings),
+            "yardsticks": summary.yardsticks(findings),
+            "confounder": sensitivity.confounder(findings),
+            "bounds": sensitivity.bounds(findings),
         }
-        continuous = f"The method needs a binary outcome, and {outcome} is continuous."
-        if binary:
-            results["table"] = sub.table(outcome, positive=positive)
-            parts["confounder"] = sections.confounder(
-                results["table"], sub.benchmarks(outcome, positive=positive)
-            )
+        found: dict[str, Any] = {"subclasses": findings.sub, "effect": findings.effect}
+        found |= {"weighting": findings.weighting, "table": findings.table}
+        results: dict[str, Any] = {name: each for name, each in found.items() if each is not None}
+        if reason := external.reason_to_skip(findings, extra):
+            parts["external"] = wording.skipped(external.TITLE, reason)
+            if extra is not None:
+                warn(f"The validation data were not used. {reason}")
         else:
-            parts["confounder"] = sections.skipped(sections.CONFOUNDER, continuous)
-        parts["bounds"] = sections.bounds(fit, caveat)
-        if validation is None or not binary:
-            reason = continuous if not binary else "No validation file was given."
-            parts["external"] = sections.skipped(sections.EXTERNAL, reason)
-        else:
-            extra = _read(validation, read_options)
+            assert extra is not None
             columns.check_frame(extra, "validation data")
             hidden = columns.as_names(unmeasured) or [
                 name
                 for name in extra
                 if name not in table and name != getattr(weights, "name", str(weights))
             ]
-            adjust = partial(
-                external_adjustment,
-                complete,
-                extra,
-                treatment,
-                outcome,
-                names,
-                hidden,
-                weights=weights,
-                missing=missing,
-                rng=rng,
-                residualise=True,
-                progress=False,
-                **labels,
-            )
-            results |= (fits := _each_method(adjust))
-            parts["external"] = sections.external(fits, hidden)
-    notes = _notes(caught)
+            options = {"treated": treated, "weights": weights, "rng": rng}
+            options["missing"] = "complete" if missing == "complete" else "error"
+            results |= (fits := external.adjust(findings, [study.data, extra], hidden, **options))
+            parts["external"] = external.section(findings, fits, hidden)
+    notes, top = _notes(caught), " ".join(summary.summarise(findings, checked, parts))
     paragraph = " ".join([*filter(None, (part.sentence for part in parts.values())), _CAVEAT])
+    parts = {"summary": Section("Summary", [top])} | parts
     parts["notes"] = Section("Notes", list(notes) or ["The analyses raised no concern."])
     parts["paragraph"] = Section("A paragraph for a manuscript", [paragraph])
-    return Report(
-        f"{outcome} and {treatment}: sensitivity to hidden bias", paragraph, notes, results, parts
-    )
-
-
-def _each_method(fit: Callable[[str], Any]) -> dict[str, Any]:
-    naive, bayes = fit("naive"), fit("bayes")
-    try:
-        return {"NAIVE": naive, "FREQ": fit("freq"), "BAYES": bayes}
-    except InputError as error:
-        warn(f"FREQ is left out. {error}")
-        return {"NAIVE": naive, "BAYES": bayes}
+    title = f"{outcome} and {treatment}: sensitivity to hidden bias"
+    return Report(title, paragraph, notes, results, parts)
 
 
 def _notes(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:

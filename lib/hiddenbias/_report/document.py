@@ -21,6 +21,7 @@ body { font: 1rem/1.55 system-ui, sans-serif; color: #1a1a1a; background: white;
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
 tbody th { text-align: left; font-weight: normal }
+th[colspan] { text-align: center }
 figure { margin: 1.5rem 0 }
 figcaption { color: #444; font-size: .92rem }
 """
@@ -62,6 +63,7 @@ class Section:
     title: str
     blocks: list[Block]
     sentence: str = ""  # Its share of the manuscript paragraph.
+    headline: str = ""  # What it offers the summary.
 
     def _repr_html_(self) -> str:
         body = "".join(map(_block_html, self.blocks))
@@ -91,11 +93,16 @@ class Report:
     results: dict[str, Any]
     _sections: dict[str, Section]
 
+    @property
+    def summary(self) -> str:
+        """Five sentences: the estimate, balance, what would erase it, a yardstick and a caveat."""
+        return str(self._sections["summary"].blocks[0])
+
     def section(self, name: str) -> Any:
         """One part, for display.
 
-        The names are "study", "balance", "estimates", "confounder", "bounds", "external",
-        "notes" and "paragraph".
+        The names are "summary", "study", "balance", "estimates", "yardsticks", "confounder",
+        "bounds", "external", "notes" and "paragraph".
         """
         return self._sections[arguments.choice("name", name, self._sections)]
 

@@ -9,6 +9,7 @@ from hiddenbias._input.covariates import Coded, standardised
 from hiddenbias._subclass.cells import summarise
 from hiddenbias._types import Array
 
+BALANCED = 0.1  # The largest standardised difference that is usually accepted.
 _ROUNDING = 1e-18  # A mean square this small, on standardised values, is zero.
 
 

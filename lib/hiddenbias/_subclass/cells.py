@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hiddenbias._errors import InputError, option, warn
+from hiddenbias._sparse import Tally, sparse_notes
 from hiddenbias._types import Array
 
 
@@ -39,7 +40,7 @@ def counts_with_both_arms(cell: Array, n_subclasses: int) -> Array:
     return counts
 
 
-def standard_errors(cells: Cells) -> tuple[Array, list[str]]:
+def standard_errors(cells: Cells, binary: bool) -> tuple[Array, list[str]]:
     """From sample variances. A cell of one row borrows its arm's pooled variance."""
     freedom = cells.n - 1
     if not freedom.sum(axis=0).all():
@@ -53,4 +54,19 @@ def standard_errors(cells: Cells) -> tuple[Array, list[str]]:
         )
         for at in np.flatnonzero(freedom.min(axis=1) == 0)
     ]
-    return np.sqrt(variance / cells.n), notes
+    errors = np.sqrt(variance / cells.n)
+    for arm, name in enumerate(("control", "treated")):
+        sizes = cells.n[:, arm]
+        if binary:
+            tally = Tally(name, float(sizes @ cells.mean[:, arm]), sizes.sum())
+            errors[:, arm] = tally.widened(errors[:, arm], sizes)
+            notes += map(warn, sparse_notes([tally]))
+        elif pooled[arm] + cells.mean[:, arm].var() <= 1e-24 * cells.mean[0, arm] ** 2:
+            errors[:, arm] = np.sqrt(pooled[1 - arm] / sizes)
+            notes.append(
+                warn(
+                    f"The outcome does not vary within the {name} arm, so the other "
+                    "arm's variance stands in for its own."
+                )
+            )
+    return errors, notes

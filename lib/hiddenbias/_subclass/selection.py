@@ -14,9 +14,9 @@ from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, check_products, products, standardised
 from hiddenbias._input.study import Study, load_study
 from hiddenbias._result import Result
-from hiddenbias._subclass.scores import Pair, Terms, continuous_names
 from hiddenbias._subclass.subclassification import Plan, Subclassification, carry_out
 from hiddenbias._subclass.subclassify import missing_rule
+from hiddenbias._terms import Product, Terms, continuous_names
 from hiddenbias._types import Names
 
 MAX_CANDIDATE_COLUMNS = 5000
@@ -124,7 +124,7 @@ def _refined(
     main, crossed = list(terms.main), list(terms.products)
     continuous = continuous_names(study.coded)
     for name in unbalanced:
-        options: list[Pair] = [(name, name)] if name in continuous else []
+        options: list[Product] = [(name, name)] if name in continuous else []
         options += [(name, partner) for partner in partners if partner != name]
         untried = [pair for pair in options if pair not in crossed and pair[::-1] not in crossed]
         if name not in main:
@@ -134,16 +134,11 @@ def _refined(
     return Terms(tuple(main), tuple(crossed))
 
 
-def _term_names(terms: Terms) -> list[str]:
-    crossed = [f"{a}²" if a == b else f"{a} × {b}" for a, b in terms.products]
-    return [*map(str, terms.main), *crossed]
-
-
 def select_model(
     data: pd.DataFrame,
     treatment: Hashable,
     covariates: Names,
-    n_subclasses: int = 5,
+    n_subclasses: int | str = 5,
     *,
     treated: Any = None,
     missing: str = "error",
@@ -207,7 +202,7 @@ def select_model(
     final = models[int(np.argmin(large))]
     for note in (*final.notes[len(study.notes) :], *stopped):
         warn(note)
-    names = [[], *(_term_names(model._plan.terms) for model in models)]
+    names = [[], *(model._plan.terms.names() for model in models)]
     return ModelSequence(
         **final._about(*stopped),
         models=tuple(models),

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -11,15 +12,18 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._errors import InputError, listing, warn
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import Coded, missingness
+from hiddenbias._input.covariates import Coded, missingness, value_indicators
 from hiddenbias._input.study import Study
 from hiddenbias._result import ESTIMANDS, Effect, Result
-from hiddenbias._subclass import cells, survival
+from hiddenbias._sparse import sparse_notes
+from hiddenbias._subclass import cells, cutting, leftover, survival
 from hiddenbias._subclass.balance import balance_table
-from hiddenbias._subclass.benchmarks import benchmark, binary_covariates
+from hiddenbias._subclass.benchmarks import benchmark, benchmark_table, binary_covariates
+from hiddenbias._subclass.curvature import product_balance
 from hiddenbias._subclass.loglinear import Subpopulations, adjust_within, loglinear
-from hiddenbias._subclass.scores import Terms, cut, fit_scores
+from hiddenbias._subclass.scores import fit_scores
 from hiddenbias._table import SubclassTable, direct_adjustment, subclass_weights
+from hiddenbias._terms import Terms
 from hiddenbias._types import Array, Names
 
 
@@ -29,8 +33,10 @@ class Plan:
 
     terms: Terms
     missing: str
-    n_subclasses: int
+    n_subclasses: int | str
     cut_points: Any = None
+    most: int | None = None  # A cap on the automatic count.
+    estimand: str = "ate"  # Automatic subclasses are finer where the estimand's subjects are.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -47,6 +53,7 @@ class Subclassification(Result):
         arm: 1 for a treated row and 0 for a control.
         n_subclasses: How many subclasses there really are.
         set_aside: Columns left out of the model as constant or collinear.
+        added: The squares, cubes and products that ``refine=True`` put in the model.
     """
 
     score: pd.Series
@@ -54,7 +61,9 @@ class Subclassification(Result):
     arm: pd.Series
     n_subclasses: int
     set_aside: tuple[str, ...]
+    added: tuple[str, ...] = ()
     _n_columns: int
+    _separated: int
     _study: Study
     _plan: Plan
 
@@ -65,6 +74,25 @@ class Subclassification(Result):
     @property
     def _balanced_columns(self) -> list[Coded]:
         return self._study.coded + missingness(self._study.coded)
+
+    @property
+    def _has_gaps(self) -> bool:
+        return bool(missingness(self._study.coded))
+
+    @cached_property
+    def _checked_columns(self) -> list[Coded]:
+        """Also each value of a column that may be codes, since its mean can balance by chance."""
+        return self._balanced_columns + value_indicators(self._study.coded)
+
+    def _checked_balance(self, estimand: str) -> pd.DataFrame:
+        """The balance table, with the single values that differ by more than chance."""
+        table = balance_table(self._checked_columns, self._cell, self._weights(estimand))
+        single = np.arange(len(table)) >= len(self._balanced_columns)
+        return table[~single | (table["p_main"] * single.sum() < 0.05)]
+
+    def _coded_names(self, labels: Iterable[str]) -> list[Hashable]:
+        values = value_indicators(self._study.coded)
+        return list(dict.fromkeys(column.source for column in values if column.label in labels))
 
     def _weights(self, estimand: str) -> Array:
         counts = cells.counts_with_both_arms(self._cell, self.n_subclasses)
@@ -82,7 +110,7 @@ class Subclassification(Result):
         frame |= {"lowest score": scores.min(), "highest score": scores.max()}
         return pd.DataFrame(frame).rename_axis("subclass")
 
-    def balance(self, estimand: str = "ate") -> pd.DataFrame:
+    def balance(self, estimand: str = "ate", *, products: bool = False) -> pd.DataFrame:
         """Balance before and after, with a row for each covariate, level and missingness flag.
 
         ``f_before`` is the squared two-sample t. ``f_main`` and ``f_interaction`` come from the
@@ -90,9 +118,26 @@ class Subclassification(Result):
         standardised differences divide by the arms' pooled standard deviation before
         subclassification. ``bias_removed`` is appendix A's percentage. A partly missing
         covariate is compared where it was observed.
+
+        Equal means can hide unequal spreads or correlations. ``products=True`` adds rows for the
+        squares, cubes and products of the standardised covariates.
         """
-        table = balance_table(self._balanced_columns, self._cell, self._weights(estimand))
+        coded = self._balanced_columns
+        if products:
+            terms = Terms((), tuple(dict.fromkeys(self._product_balance()["term"])))
+            coded = coded + terms.product_columns(self._study.coded)
+        table = balance_table(coded, self._cell, self._weights(estimand))
         return table.assign(set_aside=table.index.isin(self.set_aside))
+
+    def _product_balance(self, estimand: str = "ate") -> pd.DataFrame:
+        model = self._plan.terms.columns(self._study.coded)
+        return product_balance(
+            self._study.coded, model, self.score.to_numpy(), self._cell, self._weights(estimand)
+        )
+
+    def _without(self, covariate: Hashable) -> "Subclassification":
+        plan = replace(self._plan, terms=self._plan.terms.without(covariate))
+        return carry_out(plan, self._study, quiet=True)
 
     def means(self, covariate: Hashable) -> pd.DataFrame:
         """A covariate's mean by subclass and arm; for a factor, the share in each level."""
@@ -106,15 +151,21 @@ class Subclassification(Result):
         return grouped.rename_axis(["subclass", "arm"])
 
     def _outcome(
-        self, outcome: Hashable, positive: Any, missing: str, *, needs_binary: bool
+        self, outcome: Hashable, positive: Any, missing: str, estimand: str, *, needs_binary: bool
     ) -> tuple[cells.Cells, Array, bool, list[str]]:
         keep, notes = self._study.outcome_rows([outcome], missing)
-        column = self._study.data[outcome][keep]
+        column, cell = self._study.data[outcome][keep], self._cell[keep]
         values, binary = columns.outcome_values(column, positive, needs_binary)
-        cells.counts_with_both_arms(self._cell[keep], self.n_subclasses)
-        summary = cells.summarise(values, self._cell[keep], self.n_subclasses)
-        errors, borrowed = cells.standard_errors(summary)
-        return summary, errors, binary, notes + borrowed
+        cells.counts_with_both_arms(cell, self.n_subclasses)
+        summary = cells.summarise(values, cell, self.n_subclasses)
+        errors, borrowed = cells.standard_errors(summary, binary)
+        weights = self._weights(estimand)
+        left = leftover.effect_notes(
+            leftover.leftover_bias(values, self.score.to_numpy()[keep], cell, weights),
+            float(np.linalg.norm(weights[:, None] * errors)),
+            cutting.is_auto(self._plan.n_subclasses),
+        )
+        return summary, errors, binary, notes + borrowed + [warn(note) for note in left]
 
     def _effect(
         self, means: Array, errors: Array, estimand: str, notes: list[str], **about: Any
@@ -140,7 +191,7 @@ class Subclassification(Result):
     ) -> Effect:
         """The directly adjusted means of a binary or continuous outcome, and their difference."""
         summary, errors, binary, notes = self._outcome(
-            outcome, positive, missing, needs_binary=False
+            outcome, positive, missing, estimand, needs_binary=False
         )
         return self._effect(
             summary.mean.T,
@@ -156,7 +207,14 @@ class Subclassification(Result):
         self, outcome: Hashable, *, positive: Any = None, missing: str = "error"
     ) -> SubclassTable:
         """A binary outcome's table, ready for :func:`binary_confounder`."""
-        summary, errors, _, _ = self._outcome(outcome, positive, missing, needs_binary=True)
+        return self._table(outcome, positive, missing, "ate")
+
+    def _table(
+        self, outcome: Hashable, positive: Any, missing: str, estimand: str
+    ) -> SubclassTable:
+        summary, errors, _, _ = self._outcome(
+            outcome, positive, missing, estimand, needs_binary=True
+        )
         return SubclassTable(
             n_treated=summary.n[:, 1],
             n_control=summary.n[:, 0],
@@ -188,18 +246,34 @@ class Subclassification(Result):
         missing: str = "error",
     ) -> Effect:
         """The directly adjusted Kaplan-Meier probabilities of surviving beyond time ``at``."""
+        table, notes = self._risks_by(time, event, at, positive, missing)
+        return self._effect(
+            1 - np.array([table.p_control, table.p_treated]),
+            np.array([table.se_control, table.se_treated]),
+            estimand,
+            notes + [warn(note) for note in sparse_notes(table._tallies)],
+            method=f"Directly adjusted Kaplan-Meier survival at {time} = {float(at):g}",
+            scale="difference in survival probability",
+            n=table._about(estimand)["n"],
+        )
+
+    def _risks_by(
+        self, time: Hashable, event: Hashable, at: float, positive: Any, missing: str
+    ) -> tuple[SubclassTable, list[str]]:
+        """The Kaplan-Meier risk of the event by time ``at``, in each cell."""
         times, events, cell, notes = self._follow_up(time, event, positive, missing)
         when = np.array([arguments.number("at", at, 0)])
-        means, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when)
-        return self._effect(
-            means[..., 0],
-            errors[..., 0],
-            estimand,
-            notes,
-            method=f"Directly adjusted Kaplan-Meier survival at {time} = {when[0]:g}",
-            scale="difference in survival probability",
-            n=len(times),
+        fine = cutting.is_auto(self._plan.n_subclasses)
+        alive, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when, fine)
+        sizes = cells.counts_with_both_arms(cell, self.n_subclasses).T
+        table = SubclassTable(
+            *sizes[::-1],
+            *(1 - alive[::-1, :, 0]),
+            se_treated=errors[1, :, 0],
+            se_control=errors[0, :, 0],
+            treated_label=self.treated_label,
         )
+        return table, notes
 
     def survival_curves(
         self,
@@ -275,41 +349,46 @@ class Subclassification(Result):
         )
 
     def benchmarks(
-        self, outcome: Hashable, *, positive: Any = None, missing: str = "error"
+        self,
+        outcome: Hashable,
+        *,
+        estimand: str = "ate",
+        positive: Any = None,
+        missing: str = "error",
     ) -> pd.DataFrame:
         """What each measured binary covariate would be, as the u of :func:`binary_confounder`.
 
-        The rows are subclassified again without the covariate. ``or_treatment`` is then its
-        Mantel-Haenszel odds ratio within subclasses, and ``or_outcome`` within subclasses and
-        arms. It is turned, if need be, so that ``or_treatment`` is at least 1.
-        ``estimate_without`` is the risk difference that leaving it out gives.
+        The rows are subclassified again without the covariate, which gives ``estimate_without``.
+        Adjusting that analysis with the other three columns brings back the estimate with it.
+
+        The odds ratios are Mantel-Haenszel's within those subclasses, and the covariate is
+        turned, if need be, so that ``or_treatment`` is at least 1. ``or_outcome`` is the one
+        value that does what the two arms' own do, and ``prevalence`` the one that does what the
+        subclasses' own do. So it is nearer 0 or 1 than the overall share if the other covariates
+        predict this one.
         """
-        study, plan = self._study, self._plan
-        if study.scores is not None:
+        if self._study.scores is not None:
             raise InputError("Benchmarks refit the propensity model, so they cannot use scores=.")
-        keep, _ = study.outcome_rows([outcome], missing)
-        values, _ = columns.outcome_values(study.data[outcome][keep], positive, needs_binary=True)
-        rows = {}
-        for name, (label, present) in binary_covariates(study.coded).items():
-            reduced = carry_out(replace(plan, terms=plan.terms.without(name)), study, quiet=True)
-            cell = reduced._cell[keep]
-            means = cells.summarise(values, cell, reduced.n_subclasses).mean
-            shown, strengths = benchmark(label, present[keep], values, cell)
-            estimate = reduced._weights("ate") @ (means[:, 1] - means[:, 0])
-            rows[shown] = (*strengths, estimate)
-        names = ["prevalence", "or_treatment", "or_outcome", "estimate_without"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=names, dtype=float).rename_axis(
-            "covariate"
+        keep, _ = self._study.outcome_rows([outcome], missing)
+        column = self._study.data[outcome][keep]
+        values, _ = columns.outcome_values(column, positive, needs_binary=True)
+        rows = dict(
+            benchmark(label, present[keep], values, self._without(name)._cell[keep], estimand)
+            for name, (label, present) in binary_covariates(self._study.coded).items()
         )
+        return benchmark_table(rows)
 
 
 def carry_out(plan: Plan, study: Study, *, quiet: bool = False) -> Subclassification:
-    scores = fit_scores(study, plan.terms, plan.missing)
-    subclass, fewer = cut(scores.values, plan.n_subclasses, plan.cut_points)
-    notes = scores.notes + fewer
-    arm = study.arm.astype(int)
+    scores, arm = fit_scores(study, plan.terms, plan.missing), study.arm.astype(int)
+    notes: list[str] = []
+    if plan.cut_points is None and cutting.is_auto(plan.n_subclasses):
+        subclass = cutting.automatic(scores.values, arm, plan.most, plan.estimand == "att")
+    else:
+        subclass, notes = cutting.cut(scores.values, plan.n_subclasses, plan.cut_points)
+    notes, cell = scores.notes + notes, 2 * (subclass - 1) + arm
     try:
-        cells.counts_with_both_arms(2 * (subclass - 1) + arm, subclass.max())
+        cells.counts_with_both_arms(cell, subclass.max())
     except InputError as error:
         raise InputError(" ".join([str(error), *notes])) from None
     index = study.data.index
@@ -325,6 +404,7 @@ def carry_out(plan: Plan, study: Study, *, quiet: bool = False) -> Subclassifica
         n_subclasses=int(subclass.max()),
         set_aside=tuple(scores.set_aside),
         _n_columns=scores.n_columns,
+        _separated=scores.separated,
         _study=study,
         _plan=plan,
     )

@@ -12,13 +12,25 @@ def last_times(time: Array, cell: Array, n_subclasses: int) -> Array:
     return last
 
 
-def kaplan_meier(
-    time: Array, event: Array, cell: Array, n_subclasses: int, at: Array
-) -> tuple[Array, Array]:
-    """Survival and Greenwood's standard error, each indexed by (arm, subclass, time)."""
-    from statsmodels.duration.survfunc import SurvfuncRight
+def _curve(time: Array, event: Array, at: Array) -> tuple[Array, Array]:
+    times, deaths = np.unique(time[event == 1], return_counts=True)
+    at_risk = len(time) - np.searchsorted(np.sort(time), times).astype(float)
+    step = np.searchsorted(times, at, side="right")
+    survival = np.append(1, np.cumprod(1 - deaths / at_risk))[step]
+    greenwood = np.cumsum(deaths / (at_risk * np.maximum(at_risk - deaths, 1)))
+    return survival, survival * np.sqrt(np.append(0, greenwood)[step])
 
+
+def kaplan_meier(
+    time: Array, event: Array, cell: Array, n_subclasses: int, at: Array, may_die_out: bool = False
+) -> tuple[Array, Array]:
+    """Survival and Greenwood's standard error, each indexed by (arm, subclass, time).
+
+    With ``may_die_out``, a cell whose last subject had the event stays at zero from then on.
+    """
     last = last_times(time, cell, n_subclasses)
+    if may_die_out:
+        last[np.setdiff1d(cell, cell[(time == last[cell]) & (event == 0)])] = time.max()
     if at.max() > last.min():
         subclass, arm = divmod(int(last.argmin()), 2)
         raise InputError(
@@ -26,11 +38,6 @@ def kaplan_meier(
             f"last time in the {('control', 'treated')[arm]} arm is {last.min():g}. Ask for an "
             "earlier time, or use fewer subclasses."
         )
-    survival, se = np.ones((2, n_subclasses, len(at))), np.zeros((2, n_subclasses, len(at)))
-    for code in np.unique(cell[event == 1]):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            curve = SurvfuncRight(time[cell == code], event[cell == code])
-        step = np.searchsorted(curve.surv_times, at, side="right")
-        survival[code % 2, code // 2] = np.append(1, curve.surv_prob)[step]
-        se[code % 2, code // 2] = np.append(0, np.nan_to_num(curve.surv_prob_se))[step]
+    curves = [_curve(time[cell == code], event[cell == code], at) for code in range(len(last))]
+    survival, se = np.reshape(curves, (n_subclasses, 2, 2, -1)).transpose(2, 1, 0, 3)
     return survival, se

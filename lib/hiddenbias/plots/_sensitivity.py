@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
+from hiddenbias._confounder.model import direction_of
 from hiddenbias._confounder.search import confounder_grid
 from hiddenbias._input import arguments
 from hiddenbias._ipw.region import feasible_region as region_of
@@ -82,7 +83,7 @@ def confounder_contours(
     an odds ratio of zero or infinity have no place on the axes and are not drawn.
     """
     largest = arguments.number("largest", largest, 1.1, 1e6)
-    direction = 1 if table.effect(estimand).estimate >= 0 else -1
+    direction = direction_of(table, estimand)
     lowest = 1.0
     if benchmarks is not None:
         ratios = benchmarks[["or_treatment", "or_outcome"]]

@@ -60,13 +60,24 @@ def scores(sub: Subclassification, ax: Axes | None = None) -> Axes:
         flierprops={"markersize": 3, "markeredgecolor": GREY},
     )
     for boundary in sub.to_frame()["lowest score"].iloc[1:]:
-        ax.axvline(boundary, color=BLUE, linestyle=":")
+        ax.axvline(boundary, color=BLUE, linestyle=":", alpha=min(1, 8 / sub.n_subclasses))
     return ax
 
 
-def love(sub: Subclassification, most: int | None = 25, ax: Axes | None = None) -> Axes:
+def love(
+    sub: Subclassification,
+    most: int | None = 25,
+    ax: Axes | None = None,
+    *,
+    estimand: str = "ate",
+    products: bool = False,
+) -> Axes:
     """Standardised differences before and after, for the ``most`` rows that are ever largest."""
-    sizes = sub.balance()[["smd_before", "smd_after"]].abs()
+    return love_of(sub.balance(estimand, products=products), most, ax)
+
+
+def love_of(balance: pd.DataFrame, most: int | None, ax: Axes | None) -> Axes:
+    sizes = balance[["smd_before", "smd_after"]].abs()
     shown = sizes.iloc[np.argsort(-sizes.max(axis=1).to_numpy())[:most]].sort_values("smd_before")
     ax = axes(ax, 1.3 + 0.22 * len(shown), xlabel="Absolute standardised difference")
     rows = np.arange(len(shown))

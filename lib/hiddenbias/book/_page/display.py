@@ -57,21 +57,25 @@ def table(frame: pd.DataFrame, digits: int | Mapping[str, int] = 3) -> Shown:
     return Shown(html_table(text), text.to_string())
 
 
+def show_cautions(show: bool = True) -> None:
+    from IPython.display import display
+
+    usual, said = warnings.showwarning, set()
+
+    def on_page(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if category is not AnalysisWarning:
+            usual(message, category, *where)
+        elif show and (text := f"Note: {message}") not in said:
+            said.add(text)
+            display(Shown(f'<p class="hb-note mathjax_ignore">{html.escape(text)}</p>', text))
+
+    warnings.simplefilter("always", AnalysisWarning)
+    warnings.showwarning = on_page  # type: ignore[assignment]
+
+
 @contextmanager
 def notes(show: bool = True) -> Iterator[None]:
     """Show the library's cautions as notes on the page, or hide those that a result will show."""
-    from IPython.display import display
-
     with warnings.catch_warnings():
-        usual, said = warnings.showwarning, set()
-
-        def on_page(message: Warning | str, category: type[Warning], *where: Any) -> None:
-            if category is not AnalysisWarning:
-                usual(message, category, *where)
-            elif show and (text := f"Note: {message}") not in said:
-                said.add(text)
-                display(Shown(f'<p class="hb-note mathjax_ignore">{html.escape(text)}</p>', text))
-
-        warnings.simplefilter("always", AnalysisWarning)
-        warnings.showwarning = on_page  # type: ignore[assignment]
+        show_cautions(show)
         yield

@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from docutils import nodes
 from myst_nb.ext.eval import EvalRoleAny
 from sphinx.application import Sphinx
+from sphinx.config import ENUM
 from sphinx.errors import ExtensionError
 from sphinx.util.docutils import SphinxDirective
 
@@ -56,6 +58,13 @@ class _Generated(SphinxDirective):
 def _skip_hidden_folders(app: Sphinx, config: Any) -> None:
     # Jupyter Book's list of files outside the contents misses these, such as .pytest_cache.
     config.exclude_patterns = [*config.exclude_patterns, ".*", "**/.*"]
+
+
+def _use_saved_runs(app: Sphinx, config: Any) -> None:
+    # MyST-NB offers no hook for another client.
+    myst_nb.sphinx_.create_client = partial(
+        replay.create_client, cautions=config.hiddenbias_cautions
+    )
 
 
 def _order(app: Sphinx, env: Any, names: list[str]) -> None:
@@ -115,7 +124,9 @@ def setup(app: Sphinx) -> None:
     if RECORDS_VARIABLE not in os.environ:
         raise ExtensionError("Build this book with: hiddenbias build")
     app.setup_extension("myst_nb")
-    myst_nb.sphinx_.create_client = replay.create_client  # It offers no hook for another client.
+    # "note" by default, so that a caution which is newer than a book does not fail its build.
+    app.add_config_value("hiddenbias_cautions", "note", "env", ENUM("note", "error"))
+    app.connect("config-inited", _use_saved_runs)
     app.add_post_transform(references.Unlink)
     app.add_role("eval", _RecordedEval(), override=True)
     app.add_directive("generated", _Generated)

@@ -47,7 +47,9 @@ class _Recording(NotebookClientInline):
         self._records = Path(os.environ[RECORDS_VARIABLE])
         self._earlier = self._records.stat().st_size
         super().start_client()
-        self._sound = not self._client.eval_expression(f"{_WATCH}.start()")
+        self._sound = not self._client.eval_expression(
+            f"{_WATCH}.start({self._kwargs['cautions']!r})"
+        )
 
     def code_cell_outputs(self, cell_index: int) -> Any:
         self._position = _cells_up_to(self.notebook, cell_index)
@@ -123,7 +125,9 @@ class _Replay(NotebookClientBase):
         return self._run["values"][key]
 
 
-def create_client(notebook: Any, source: Any, config: Any, logger: Any, *rest: Any) -> Any:
+def create_client(
+    notebook: Any, source: Any, config: Any, logger: Any, *rest: Any, cautions: str
+) -> Any:
     """Stands in for MyST-NB's function of this name."""
     client = usual_client(notebook, source, config, logger, *rest)
     if not isinstance(client, NotebookClientInline):
@@ -131,6 +135,7 @@ def create_client(notebook: Any, source: Any, config: Any, logger: Any, *rest: A
     cells = _code_cells(notebook)
     settings = {name: value for name, value in asdict(config).items() if "execution" in name}
     del settings["execution_cache_path"]  # Unused, and different in every build.
+    settings["cautions"] = cautions
     settings["kernel"] = notebook.metadata.get("kernelspec", {}).get("name")
     settings["tags"] = [
         sorted({"raises-exception", "skip-execution"} & set(cell.metadata.get("tags", ())))
@@ -144,4 +149,4 @@ def create_client(notebook: Any, source: Any, config: Any, logger: Any, *rest: A
         return _Replay(notebook, client.path, config, logger, saved=saved, run=run)
     saved.forget()
     tell("running")
-    return _Recording(notebook, client.path, config, logger, saved=saved)
+    return _Recording(notebook, client.path, config, logger, saved=saved, cautions=cautions)

@@ -29,7 +29,11 @@ def _note(event: str, details: tuple[Any, ...]) -> None:
     _first_use.setdefault(path, "written" if writes else "read")
 
 
-def start() -> None:
+def start(cautions: str) -> None:
+    if cautions == "note":
+        from hiddenbias.book._page.display import show_cautions
+
+        show_cautions()
     sys.addaudithook(_note)
 
 

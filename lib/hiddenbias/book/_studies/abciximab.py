@@ -18,7 +18,7 @@ from hiddenbias._ipw.result import IPWResult, estimate_from, strength_of
 from hiddenbias._ipw.weighting import ipw
 from hiddenbias.book._page.explorers import TAUS
 from hiddenbias.book._page.ledger import LedgerError
-from hiddenbias.book._sources import data_file
+from hiddenbias.book._sources import data_file, shipped_sources
 from hiddenbias.book._studies import lindner
 
 TREATMENT, OUTCOME, OMITTED = "Abciximab", "Scaled log cost", "Number of vessels"
@@ -60,6 +60,7 @@ def _summarise(patients: pd.DataFrame) -> dict[str, Any]:
     benchmarks = five.benchmarks()
     benchmarks["normalised_without"] = five_normalised.benchmarks()["estimate_without"]
     return {
+        "format": 2,
         "patients": {"all": len(patients), "treated": len(treated), "control": len(control)},
         "means": {"treated": treated.mean(), "control": control.mean()},
         "t_test_p": stats.ttest_ind(treated, control).pvalue,
@@ -136,9 +137,19 @@ class Study:
         )
 
 
+def _stored_summary() -> dict[str, Any]:
+    stored = json.loads(data_file(_SUMMARY).read_text(encoding="utf-8"))
+    if "format" not in stored:
+        # Format 1's benchmarks took τ from a coefficient. They cannot be mended without the
+        # patients, so those of the shipped summary, which describes the same file, stand in.
+        shipped = json.loads((shipped_sources() / "data" / _SUMMARY).read_text(encoding="utf-8"))
+        stored |= {name: shipped[name] for name in ("format", "benchmarks")}
+    return stored
+
+
 def load() -> Study:
     """The study. With the patient file, everything is recomputed and the stored copy checked."""
-    stored = json.loads(data_file(_SUMMARY).read_text(encoding="utf-8"))
+    stored = _stored_summary()
     if (patients := _patients()) is None:
         return Study(None, stored)
     fresh = _summarise(patients)

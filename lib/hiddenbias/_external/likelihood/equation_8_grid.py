@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import inlined
-from hiddenbias._external.kernel.equation_6_mixture import Nodes
+from hiddenbias._external.likelihood.arithmetic import inlined
+from hiddenbias._external.likelihood.equation_6_mixture import Nodes
 from hiddenbias._types import Array
 
 

@@ -7,8 +7,8 @@ shift that depends on later coordinates alone, so its Jacobian is 1.
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import combine, dot, exp, inlined
-from hiddenbias._external.kernel.equation_6_mixture import Nodes
+from hiddenbias._external.likelihood.arithmetic import combine, dot, exp, inlined
+from hiddenbias._external.likelihood.equation_6_mixture import Nodes
 from hiddenbias._types import Array
 
 

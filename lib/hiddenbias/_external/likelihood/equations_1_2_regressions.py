@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import combine, dot, exp, inlined, sum_of_logs
+from hiddenbias._external.likelihood.arithmetic import combine, dot, exp, inlined, sum_of_logs
 from hiddenbias._external.problem import Sample
 from hiddenbias._types import Array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import dot, inlined
+from hiddenbias._external.likelihood.arithmetic import dot, inlined
 from hiddenbias._types import Array
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import combine, dot, inlined
+from hiddenbias._external.likelihood.arithmetic import combine, dot, inlined
 from hiddenbias._external.spline import Spline
 from hiddenbias._types import Array
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from hiddenbias._external.kernel import coordinates, priors
-from hiddenbias._external.kernel.arithmetic import OPTIONS, combine, dot, inlined, sum_of_logs
-from hiddenbias._external.kernel.equation_1_spline import Curve, back_through_curve, curve_at
-from hiddenbias._external.kernel.equation_6_mixture import Nodes, mixture
-from hiddenbias._external.kernel.equation_8_grid import back_through_grid, onto_grid
-from hiddenbias._external.kernel.equations_1_2_regressions import (
+from hiddenbias._external.likelihood import coordinates, priors
+from hiddenbias._external.likelihood.arithmetic import OPTIONS, combine, dot, inlined, sum_of_logs
+from hiddenbias._external.likelihood.equation_1_spline import Curve, back_through_curve, curve_at
+from hiddenbias._external.likelihood.equation_6_mixture import Nodes, mixture
+from hiddenbias._external.likelihood.equation_8_grid import back_through_grid, onto_grid
+from hiddenbias._external.likelihood.equations_1_2_regressions import (
     back_through_predictors,
     predictors,
     validation_likelihood,

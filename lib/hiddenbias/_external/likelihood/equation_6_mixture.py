@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hiddenbias._external.kernel.arithmetic import exp, inlined
+from hiddenbias._external.likelihood.arithmetic import exp, inlined
 from hiddenbias._types import Array
 
 _BLOCK = 256  # Rows whose chances at every node fit the processor's cache.
