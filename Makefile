@@ -22,10 +22,10 @@ lint: .venv/book .venv/dev
 	done
 	$(BIN)/mypy
 
-# Needs uv. Its lock file names registries, so only the versions are kept.
+# Keeps each pin that still fits. For the newest versions, delete constraints.txt first.
 pins:
-	uv export --all-extras --no-hashes --no-header --no-annotate --no-emit-local --quiet > constraints.txt
-	rm -f uv.lock
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	  --no-header --no-annotate --quiet --output-file constraints.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

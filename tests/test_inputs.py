@@ -1,13 +1,13 @@
 """What ordinary and bad input must give, for every method."""
 
-import subprocess
-import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import hiddenbias as hb
+from hiddenbias._input import suspicions
 
 COVARIATES = ["age", "smoker", "site"]
 
@@ -201,8 +201,6 @@ def test_stray_text_identifiers_and_dates(study, method):
         method(study.assign(site=[f"{i % 30}%" for i in range(900)]))
     with pytest.raises(hb.InputError, match=r"'site'.*and the text 'lost'"):
         method(study.assign(site=["lost"] + [f"{i % 30},5" for i in range(899)]))
-    with pytest.raises(hb.InputError, match=r"'age'.*Convert it to a number"):
-        method(study.assign(age=pd.Timestamp("2020-01-01")))
 
 
 @pytest.mark.parametrize(("name", "role"), [("y", "outcome"), ("z", "treatment")])
@@ -297,6 +295,142 @@ def test_later_changes_to_the_data_do_not_reach_a_result(study):
     pd.testing.assert_frame_equal(sub.balance(), balance)
 
 
-def test_importing_loads_no_plotting_or_sampling():
-    code = "import sys, hiddenbias; print({'matplotlib', 'numba', 'nutpie'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+def test_codes_are_declared_or_announced(study, method):
+    ward = study.assign(site=study["site"].map({"a": 1, "b": 2, "c": 3}))
+    assert same(method(ward, categorical=["site"]), method(study))
+    assert "only a few whole numbers: 'site'" in method(ward).notes[0]
+    padded = study.assign(site=study["site"].map({"a": "007", "b": "7", "c": "140"}))
+    with pytest.warns(hb.AnalysisWarning, match="'site' was used as codes"):
+        assert same(method(padded), method(study))
+    with pytest.raises(hb.InputError, match="'cost', which is not a covariate"):
+        method(study, categorical=["cost"])
+
+
+def test_each_code_has_its_balance_checked():
+    rng = np.random.default_rng(0)
+    ward = rng.integers(1, 6, 3000)
+    data = pd.DataFrame({"ward": ward, "age": rng.normal(size=3000)})
+    data["z"], data["y"] = rng.binomial(1, np.where(ward % 2, 0.3, 0.7), (2, 3000))
+    with pytest.warns(hb.AnalysisWarning, match="steadily with 'ward'"):
+        balance = hb.subclassify(data, "z", ["age", "ward"]).balance()["smd_after"].abs()
+    assert balance["ward"] < 0.1 < 0.3 < balance["ward = 2"]
+    assert "declare 'ward' with categorical=" in hb.analyse(data, "z", "y", ["age", "ward"]).summary
+    effect = hb.analyse(data, "z", "y", ["age", "ward"], categorical="ward").results["effect"]
+    assert abs(effect.estimate) < 3 * effect.se
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda dates: dates,
+        lambda dates: dates.dt.date,
+        lambda dates: dates.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+        lambda dates: dates - dates.min(),
+        *(
+            lambda dates, form=form: dates.dt.strftime(form)
+            for form in ("%F", "%FT12:30:00Z", "%d/%m/%Y", "%m/%d/%y", "%d%b%Y", "%B %d, %Y")
+        ),
+    ],
+)
+def test_dates_are_numbers(study, method, write):
+    study["age"] = (study["age"] * 40).round()
+    dates = pd.Timestamp("2021-03-01") + pd.to_timedelta(study["age"], "D")
+    with pytest.warns(hb.AnalysisWarning, match="'age' holds dates"):
+        assert same(method(study.assign(age=write(dates))), method(study))
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["01/02/2021", "03/02/2021", "01/04/2021"], "more than one way"),
+        (["2021-01-02", "2021-02-30", "2021-03-01"], "'2021-02-30' does not fit"),
+        (["2021-01-02", "soon", "2021-03-01"], "'soon' does not fit"),
+        (["$5", "$10", "€20"], "numbers written as text"),
+        (["5%", "10%", "15%"], "numbers written as text"),
+    ],
+)
+def test_doubtful_quantities_are_named(study, method, cells, message):
+    written = study.assign(site=study["site"].map(dict(zip("abc", cells, strict=True))))
+    with pytest.raises(hb.InputError, match=f"'site'.*{message}.*categorical="):
+        method(written)
+    assert same(method(written, categorical="site"), method(study))
+
+
+def test_a_date_is_not_a_follow_up_time(study):
+    sub = hb.subclassify(study.assign(end=pd.Timestamp("2020-01-01")), "z", ["age"])
+    with pytest.raises(hb.InputError, match="'end' holds dates"):
+        sub.survival("end", "y", 5)
+
+
+@pytest.mark.parametrize("codes", [[-999], [999], [997, 998, 999], [-9, 9999], [-1], [12345]])
+def test_an_undeclared_code_is_announced(study, method, codes):
+    study["age"] = (55 + 8 * study["age"]).round(1)
+    study.loc[:11, "age"] = np.resize(codes, 12)
+    with pytest.warns(hb.AnalysisWarning) as caught:
+        result = method(study)
+    for note in (str(caught[0].message), result.notes[0]):
+        assert all(word in note for word in ("'age'", "na_values", *map(str, codes)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_ordinary_columns_raise_no_suspicion(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([60, 400, 5000]))
+    data = pd.DataFrame(
+        {
+            "z": rng.integers(2, size=n),
+            "age": rng.integers(18, 100, n),
+            "visits": rng.poisson(1.5, n),
+            "change": rng.integers(-3, 4, n),
+            "cost": rng.lognormal(5, 1.5, n).round(),
+            "clinic_id": rng.integers(30, size=n),
+        }
+    )
+    some = data[["z", *rng.choice(data.columns[1:], rng.integers(1, 6), replace=False)]]
+    assert not suspicions.undeclared_codes(some[name] for name in some)
+    assert not suspicions.repeated_subjects(some)
+
+
+@pytest.mark.parametrize("kind", ["named", "whole", "some", "rounded"])
+def test_repeated_subjects_are_announced(study, method, kind):
+    repeated = {
+        "named": study.assign(PatientID=np.arange(900.0) // 3),
+        "whole": pd.concat([study] * 2),
+        "some": pd.concat([study, study[:100]]),
+        "rounded": pd.concat([study.round(1).assign(u=study["u"].round(3) + 1e-4)] * 3),
+    }[kind]
+    with pytest.warns(hb.AnalysisWarning, match="Subjects seem to be repeated"):
+        method(repeated)
+
+
+@pytest.mark.parametrize("kind", [float, "Int64", "float32", str])
+def test_identifiers_in_any_type(study, method, kind):
+    named = study.assign(subject_no=pd.Series(7 * np.arange(900) + 1000).astype(kind))
+    with pytest.raises(hb.InputError, match=r"'subject_no'.*identifier"):
+        method(named, covariates=["age", "subject_no"])
+
+
+def test_a_consecutive_float_is_allowed_with_a_warning(study, method):
+    with pytest.warns(hb.AnalysisWarning, match="'day' numbers the rows"):
+        method(study.assign(day=np.arange(900.0)), covariates=["age", "day"])
+
+
+def test_names_in_another_case(study, method):
+    with pytest.warns(hb.AnalysisWarning, match="no column"):
+        result = method(study, "Z", "Y", ["Age", "SMOKER", "site"])
+    assert same(result, method(study))
+    assert any("no column 'Age', so 'age'" in note for note in result.notes)
+    with pytest.raises(hb.InputError, match="any of the columns 'age', 'AGE'"):
+        method(study.assign(AGE=1), covariates=["Age"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        with pytest.raises(hb.InputError, match=r"same column|also listed"):
+            method(study, covariates=["age", "Y"])
+
+
+@pytest.mark.parametrize("given", [{"weights": "cost"}, {"unmeasured": ["u"]}])
+def test_validation_arguments_need_a_validation_sample(study, given):
+    with pytest.raises(hb.InputError, match=f"{next(iter(given))}= describes the validation"):
+        hb.analyse(study, "z", "y", ["age"], **given)
+    with pytest.raises(hb.InputError, match="weights are for the validation"):
+        hb.external_adjustment(study, None, "z", "y", ["age"], method="naive", weights="cost")

@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-import rdata
-import xlwt
+from writers import WRITERS
 
 import hiddenbias as hb
 
@@ -92,26 +91,7 @@ def test_bad_files_name_the_cause(read, content, message):
         read(content)
 
 
-def write_xls(data, path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("one")
-    for (row, column), cell in np.ndenumerate(np.vstack([data.columns, data.to_numpy()])):
-        sheet.write(row, column, None if pd.isna(cell) else cell)
-    book.save(path)
-
-
-WRITERS = {
-    "xlsx": lambda data, path: data.to_excel(path, index=False),
-    "xls": write_xls,
-    "dta": lambda data, path: data.to_stata(path, write_index=False),
-    "sav": pyreadstat.write_sav,
-    "xpt": pyreadstat.write_xport,
-    "parquet": pd.DataFrame.to_parquet,
-    "rds": lambda data, path: rdata.write_rds(path, data.astype({"arm": object})),
-    "RData": lambda data, path: rdata.write_rda(path, {"study": data.astype({"arm": object})}),
-}
-
-
+@pytest.mark.filterwarnings("ignore:Whatever its name says.*text format")
 @pytest.mark.parametrize("extension", WRITERS)
 def test_other_formats(tmp_path, extension):
     path, data = tmp_path / f"study.{extension}", TABLE.rename(columns={"café": "y"})
@@ -129,7 +109,8 @@ def test_value_labels(tmp_path):
     data = pd.DataFrame({"arm": [2, 1], "age": [40, 99]})
     pyreadstat.write_sav(data, tmp_path / "a.sav", variable_value_labels=labels)
     with pytest.warns(hb.AnalysisWarning, match="'age'.*refused"):
-        data = hb.read_table(tmp_path / "a.sav", na_values=[99])
+        hb.read_table(tmp_path / "a.sav")
+    data = hb.read_table(tmp_path / "a.sav", na_values=[99])
     assert data["arm"].tolist() == ["placebo", "drug"]
     assert data["age"].isna().tolist() == [False, True]
 

@@ -19,6 +19,14 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
+def _codes_by_column(codes: Sequence[str]) -> dict[str | None, list[str]]:
+    by_column: dict[str | None, list[str]] = {}
+    for given in codes:
+        column, _, code = given.rpartition("=")
+        by_column.setdefault(column or None, []).append(code)
+    return by_column
+
+
 def _report(args: argparse.Namespace) -> None:
     inputs = [path for path in (args.file, args.validation) if path]
     if args.output.exists() and any(
@@ -27,7 +35,7 @@ def _report(args: argparse.Namespace) -> None:
         raise InputError(f"The output {args.output} is an input file. Choose another name.")
     if not args.output.parent.is_dir():
         raise InputError(f"Cannot write {args.output}: there is no folder {args.output.parent}.")
-    reading = ("sep", "decimal", "encoding", "header", "table", "na_values")
+    reading = ("sep", "decimal", "encoding", "header", "table", "keep_words")
     analysis = (
         "treated",
         "positive",
@@ -36,21 +44,28 @@ def _report(args: argparse.Namespace) -> None:
         "outcome_range",
         "missing",
         "trim",
-        *("n_subclasses", "refine", "estimand", "time", "at"),
+        *("n_subclasses", "refine", "estimand", "time", "at", "categorical"),
     )
-    report = analyse(
-        args.file,
-        args.treatment,
-        args.outcome,
-        args.covariates,
-        validation=args.validation,
-        read_options={name: getattr(args, name) for name in reading},
-        rng=args.seed,
-        **{name: getattr(args, name) for name in analysis},
-    )
-    report.save(args.output)
-    for note in report.notes:
-        print(f"Note: {note}", file=sys.stderr)
+    read_options = {name: getattr(args, name) for name in reading}
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AnalysisWarning)
+            report = analyse(
+                args.file,
+                args.treatment,
+                args.outcome,
+                args.covariates,
+                validation=args.validation,
+                read_options=read_options | {"na_values": _codes_by_column(args.na_values)},
+                rng=args.seed,
+                **{name: getattr(args, name) for name in analysis},
+            )
+        notes += report.notes
+        report.save(args.output)
+    finally:
+        for note in notes + [str(warning.message) for warning in caught]:
+            print(f"Note: {note}", file=sys.stderr)
     print(f"{report.summary}\n\n{report.paragraph}\n\nWrote {args.output}")
 
 
@@ -94,6 +109,7 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add("--outcome", required=True, metavar="COLUMN", help="a binary or continuous column")
     add("--covariates", required=True, nargs="+", metavar="COLUMN", help="what to adjust for")
     add("-o", "--output", type=Path, default=Path("report.html"), help="default: report.html")
+    add("--categorical", nargs="+", metavar="COLUMN", help="covariates whose numbers are codes")
     add("--treated", metavar="LABEL", help="the treated arm, unless it is 1, true or yes")
     add("--positive", metavar="LABEL", help="the outcome that counts as 1, likewise")
     add(
@@ -127,10 +143,16 @@ def _add_report_options(report: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
     add("--encoding", help="such as cp1250")
     add("--header", type=int, metavar="LINE", help="the line that names the columns")
-    add("--table", help="the worksheet or R object")
+    add("--table", help="the worksheet, R object or file in an archive")
     add(
-        "--na-values", nargs="+", default=(), metavar="CODE", help="codes for missing, such as -999"
+        "--na-values",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="CODE",
+        help="codes for missing, such as -999; or for one column, age=-999",
     )
+    add("--keep-words", nargs="+", metavar="WORD", help="real values that look missing, such as NA")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -6,12 +6,12 @@ from pathlib import Path
 from hiddenbias._errors import InputError
 
 
-def write_whole(path: str | os.PathLike[str], text: str) -> Path:
+def write_whole(path: str | os.PathLike[str], content: str | bytes) -> Path:
     target = Path(path)
     partial = target.parent / f".{target.name}.{os.getpid()}.part"
     try:
         try:
-            partial.write_text(text, encoding="utf-8", newline="\n")
+            partial.write_bytes(content.encode() if isinstance(content, str) else content)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)

@@ -46,6 +46,7 @@ class SubclassTable:
         se_treated, se_control: Standard errors of the proportions; binomial if omitted. They are
             raised in an arm whose outcome hardly varies, where they would be near zero.
         treated_label: What to call the treated arm in results.
+        notes: Cautions about the table, which results keep.
 
     Example:
         >>> table = hb.SubclassTable([10, 30], [30, 10], [0.6, 0.8], [0.3, 0.5])
@@ -61,6 +62,7 @@ class SubclassTable:
     se_treated: Any = None
     se_control: Any = None
     treated_label: str = "the table's treated arm"
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for arm in ("treated", "control"):
@@ -98,7 +100,9 @@ class SubclassTable:
         return array
 
     def _about(self, estimand: str) -> dict[str, Any]:
+        cautions = [warn(note) for note in sparse_notes(self._tallies) if note not in self.notes]
         return {
+            "notes": (*self.notes, *cautions),
             "estimand": ESTIMANDS[arguments.choice("estimand", estimand, ESTIMANDS)],
             "scale": "risk difference",
             "treated_label": self.treated_label,
@@ -112,8 +116,7 @@ class SubclassTable:
             (self.p_treated, self.p_control),
             (self.se_treated, self.se_control),
         )
-        notes = tuple(map(warn, sparse_notes(self._tallies)))
-        return Effect(method="Direct adjustment", notes=notes, **adjusted, **self._about(estimand))
+        return Effect(method="Direct adjustment", **adjusted, **self._about(estimand))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each subclass."""

@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hiddenbias._confounder.model import adjust, check_table, checked
-from hiddenbias._errors import InputError, warn
+from hiddenbias._errors import InputError
 from hiddenbias._input import arguments
 from hiddenbias._result import Effect
-from hiddenbias._sparse import sparse_notes
 from hiddenbias._table import SubclassTable
 
 
@@ -121,6 +120,5 @@ def binary_confounder(
         risk_ratio=ratios["risk_ratio"][0].item(),
         odds_ratio=ratios["odds_ratio"][0].item(),
         _log_se={name: log_se.item() for name, (_, log_se) in ratios.items()},
-        notes=tuple(map(warn, sparse_notes(table._tallies))),
         **table._about(estimand),
     )

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from hiddenbias._confounder.model import adjust, direction_of, parameter_range
-from hiddenbias._errors import warn
 from hiddenbias._input import arguments
 from hiddenbias._result import TippingPoint, first_crossing
-from hiddenbias._sparse import require_events, sparse_notes
+from hiddenbias._sparse import require_events
 from hiddenbias._table import SubclassTable
 from hiddenbias._types import Array
 
@@ -113,6 +112,5 @@ def confounder_tipping_point(
         value=value,
         message=message,
         parameters=parameters,
-        notes=tuple(map(warn, sparse_notes(table._tallies))),
         **table._about(estimand),
     )

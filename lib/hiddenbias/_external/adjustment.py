@@ -35,6 +35,7 @@ def external_adjustment(
     weights: Any = None,
     weight_likelihood: bool = True,
     missing: str = "error",
+    categorical: Names | None = None,
     residualise: bool = False,
     bayesian_bootstrap: bool = False,
     prior_sd: float = PAPER_PRIOR_SD,
@@ -70,6 +71,7 @@ def external_adjustment(
         weight_likelihood: False leaves the rows' own likelihood unweighted, as the paper does.
             That is biased if the survey's design ties the confounders to each other.
         missing: ``"error"``, or ``"complete"`` for complete cases.
+        categorical: Confounders whose numbers are codes.
         residualise: Replace U by its residual on C, so that only the residual need be independent.
         bayesian_bootstrap: Sample Dirichlet weights for the distribution of U along with the rest.
         prior_sd: The standard deviation of every coefficient's normal prior. It applies to one
@@ -91,10 +93,14 @@ def external_adjustment(
     method = arguments.choice("method", method, ("bayes", "freq", "naive"))
     if method != "naive" and (validation is None or not columns.as_names(unmeasured)):
         raise InputError(f"method={method!r} needs validation data and unmeasured=[...].")
+    if validation is None and weights is not None:
+        raise InputError("weights are for the validation sample, and there is none.")
     sampler = arguments.choice("sampler", sampler, ("nuts", "metropolis"))
     if bayesian_bootstrap and (method, sampler) != ("bayes", "nuts"):
         raise InputError("bayesian_bootstrap needs method='bayes' and sampler='nuts'.")
     exact = arguments.choice("likelihood", likelihood, ("binned", "exact")) == "exact"
+    if exact and bins is not None:
+        warn("bins was not used, as likelihood='exact' has no grid.")
     bins = 0 if exact else None if bins is None else arguments.whole("bins", bins, 2)
     samples = load_samples(
         primary,
@@ -108,6 +114,7 @@ def external_adjustment(
         weights=weights,
         missing=missing,
         residualise=residualise,
+        categorical=categorical,
     )
     if method == "naive":
         return _naive(samples)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hiddenbias._external.loading import import_quietly
 from hiddenbias._external.marginal import Standardiser
 from hiddenbias._input import arguments
 from hiddenbias._result import ESTIMANDS, Effect, Estimate, interval_frame
@@ -161,8 +162,7 @@ class BayesResult(ExternalResult):
 
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ holds them: InferenceData, or from 1.0 a DataTree."""
-        import arviz
-
+        arviz = import_quietly("arviz")
         models = self._coefficients.index.get_level_values("model")
         terms = self._coefficients.index.get_level_values("term")
         chains, terms, models = self._chains[..., 1:], terms[1:], models[1:]

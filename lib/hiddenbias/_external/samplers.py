@@ -2,13 +2,13 @@
 
 import ctypes
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hiddenbias._external.likelihood import bound_density, log_density, parameters
+from hiddenbias._external.loading import import_quietly
 from hiddenbias._external.problem import Problem, Target
 from hiddenbias._external.run import Run
 from hiddenbias._types import Array
@@ -42,10 +42,8 @@ def nuts(
     problem: Problem, precision: float, mode: Array, root: Array, run: Run, bootstrap: bool
 ) -> Chains:
     """The no-U-turn sampler of nutpie, in coordinates that the Laplace approximation whitens."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next release.
-        import nutpie
-        from nutpie.compiled_pyfunc import from_pyfunc
+    nutpie = import_quietly("nutpie")
+    from nutpie.compiled_pyfunc import from_pyfunc
 
     size = len(mode)
     extra = len(problem.weight) if bootstrap else 0

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._errors import InputError, in_python, listing, option, warn
-from hiddenbias._input import arguments, columns
+from hiddenbias._input import arguments, columns, suspicions
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._input.design import build_design, set_aside_notes
-from hiddenbias._input.study import appendix_b, check_roles, label_of, unique_names
+from hiddenbias._input.study import appendix_b, check_roles, declared, label_of, unique_names
 from hiddenbias._types import Array
 
 
@@ -61,15 +61,21 @@ def _complete(
     data: Any, what: str, names: list[Hashable], drop: bool, notes: list[str], weights: Any = None
 ) -> tuple[pd.DataFrame, Array]:
     columns.check_frame(data, what)
+    data, respellings = columns.respelt(data, names)
     listed = [columns.find(data, name, what) for name in names]
+    words = suspicions.words_read_as_missing(data, names)
     weight = (
         pd.Series(1.0, data.index) if weights is None else columns.per_row(data, weights, "weights")
     )
     try:
-        keep, left_out = columns.usable_rows([*listed, weight], drop, in_python(appendix_b()))
+        keep, left_out = columns.usable_rows(
+            [*listed, weight], drop, in_python(appendix_b()), words
+        )
     except InputError as error:
         raise InputError(f"In the {what}: {error}") from None
     notes += [warn(f"In the {what}, {note}") for note in left_out]
+    doubts = suspicions.undeclared_codes(listed) + suspicions.repeated_subjects(data)
+    notes += [*respellings, *(doubt.note for doubt in doubts)]
     return data.loc[keep, names], arguments.numbers("weights", columns.numeric(weight[keep]), 0)
 
 
@@ -99,6 +105,7 @@ def load_samples(
     weights: Any,
     missing: str,
     residualise: bool,
+    categorical: Any = None,
 ) -> Samples:
     drop = arguments.choice("missing", missing, ("error", "complete")) == "complete"
     seen, hidden, notes = unique_names(measured), unique_names(unmeasured), list[str]()
@@ -106,6 +113,7 @@ def load_samples(
     check_roles(treatment, [outcome], seen + hidden)
     if both := [name for name in hidden if name in seen]:
         raise InputError(f"{listing(both)} cannot be both measured and unmeasured.")
+    codes = declared(categorical, seen + hidden)
     frames = [_complete(primary, "primary data", shared, drop, notes)[0]]
     n, weight, hidden_block = (
         len(frames[0]),
@@ -120,7 +128,9 @@ def load_samples(
             raise InputError("The weights are all zero.")
         frames.append(frame)
         weight = weight / weight.sum()
-        hidden_block = _block(code_all(frame, hidden), len(frame), notes, weight)
+        frame = columns.as_categories(frame, [name for name in codes if name in hidden])
+        coded_hidden = code_all(frame, hidden, notes)
+        hidden_block = _block(coded_hidden, len(frame), notes, weight)
     stacked = pd.concat([stack(frames, name) for name in shared], axis=1)
     x, label = columns.indicator(stacked[treatment], treated, "treated")
     y, _ = columns.indicator(stacked[outcome], positive, "positive")
@@ -132,7 +142,10 @@ def load_samples(
                     f"Column {name!r} has only the value {listing(stacked[name].iloc[rows][:1])} "
                     f"in the {what} data. Both values must occur in each sample."
                 )
-    coded = code_all(stacked, seen)
+    coded = code_all(columns.as_categories(stacked, [c for c in codes if c in seen]), seen, notes)
+    notes += suspicions.possible_codes(coded, x) + suspicions.possible_codes(
+        hidden_block.coded, x[n:]
+    )
     if validation is not None:
         notes += _unshared_levels(coded, n)
     block = _block(coded, len(stacked), notes)

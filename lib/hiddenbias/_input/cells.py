@@ -1,47 +1,62 @@
 """Read raw cells as numbers, text or missing values."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, option
+from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._input import gaps, quantities
+from hiddenbias._input.options import Options
 
-_MISSING = {"", "na", "n/a", "#n/a", "#na", "nan", "null", "#null!", "<na>", ".", "\\n"}
-# These may be real levels of a factor, so they count as missing only among numbers or yes/no.
-_MISSING_AMONG_NUMBERS = {"none", "missing", "unknown", "nil", "n.a.", "-", "--", "–", "—", "?"}
-_GROUPING = " '’\u00a0\u202f"
 _TRUTH = {"true", "false", "yes", "no"}
-
-
-def _pattern(decimal: str) -> str:
-    point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_GROUPING}]\d{{3}})+)"
-    return rf"[-+−]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?|[-+]?[iI]nf(?:inity)?"
+_FEW = 20
 
 
 class _Column:
     """A column's distinct cells, and under which decimal mark each reads as a number."""
 
-    def __init__(self, raw: pd.Series, na_values: set[str]) -> None:
-        self.raw = raw
+    def __init__(self, raw: pd.Series, options: Options) -> None:
+        self.raw, self.declared = raw, raw.name in options.categorical
         self.codes, distinct = pd.factorize(raw)
         self.cells = pd.Series(distinct, dtype=object)
-        self.text = self.cells.astype(str)
+        self.text = self.cells.map(str).astype(object)
         self.typed = self.cells.map(lambda cell: isinstance(cell, int | float)).to_numpy(bool)
         self.reads = {
-            mark: self.text.str.fullmatch(_pattern(mark)).to_numpy(bool) | self.typed
-            for mark in ".,"
+            mark: self._matches(quantities.number_pattern(mark)) | self.typed for mark in ".,"
         }
-        folded = self.text.str.casefold()
-        self.missing = folded.isin(_MISSING | na_values).to_numpy(bool)
-        doubtful = folded.isin(_MISSING_AMONG_NUMBERS).to_numpy(bool)
-        number = self.reads["."] | self.reads[","]
+        number, folded = self.reads["."] | self.reads[","], self.text.str.casefold()
+        self.coded = gaps.codes_for(options.na_values, raw.name)
+        self.guessed = folded.isin(gaps.MARKERS - options.keep_words).to_numpy(bool)
+        self.missing = self.guessed | (folded == "").to_numpy(bool)
+        if self.coded.given:
+            self.missing = self.missing | self.coded.match(self.text)
+        doubtful = (
+            folded.isin(gaps.AMONG_NUMBERS - options.keep_words).to_numpy(bool) & ~self.missing
+        )
         rest = ~self.missing & ~doubtful
         self.is_numeric = bool(number[rest].all() and (rest.any() or not doubtful.any()))
-        if rest.any() and (self.is_numeric or folded[rest].isin(_TRUTH).all()):
-            self.missing = ~rest
+        quantity = all(
+            plain or quantities.is_decorated(text)
+            for plain, text in zip(number[rest], self.text[rest], strict=True)
+        )
+        if rest.any() and not self.declared and (quantity or folded[rest].isin(_TRUTH).all()):
+            self.missing, self.guessed = ~rest, self.guessed | doubtful
+        self.is_numeric &= not (doubtful & ~self.missing).any()
+        self.spoilt = self._spoilt_by_reading() if self.is_numeric else []
+        self.is_numeric &= not self.spoilt
+
+    def _matches(self, pattern: str) -> Any:
+        return self.text.str.fullmatch(pattern).to_numpy(bool)
+
+    def _spoilt_by_reading(self) -> list[str]:
+        """Cells that would lose something as numbers: 007, a 19-digit key, 412.50 beside 412.5."""
+        written = ~self.missing & ~self.typed
+        lossy = self._matches(r"0\d+([.,]\d+)?|\d{16,}") & written
+        decimals = self.text[self._matches(r"\d+\.\d*[1-9]\d*") & written]
+        twins = decimals[decimals.str.rstrip("0").duplicated(keep=False)]
+        return [*self.text[lossy], *(twins if self.declared or written.sum() <= _FEW else ())]
 
     def example(self, mask: Any) -> str:
         """Where the first cell of ``mask`` stands, if the column is numeric and there is one."""
@@ -51,20 +66,55 @@ class _Column:
         line = self.raw.index[found[0]]
         return f"{self.raw[line]!r} (column {self.raw.name!r}, line {line})"
 
-    def values(self, decimal: str) -> Any:
-        if not self.is_numeric:
-            return self.cells.mask(self.missing).infer_objects().array.take(self.codes)
+    def words(self) -> list[str]:
+        """Cells that were taken as missing unasked, and could have meant something."""
+        guessed = (
+            self.text[self.guessed & ~self.coded.match(self.text)] if self.guessed.any() else []
+        )
+        return [word for word in guessed if any(map(str.isalpha, word))]
+
+    def _numbers(self, decimal: str) -> Any:
         if wrong := self.example(~self.reads[decimal]):
             raise InputError(f"{wrong} is not a number with the decimal mark {decimal!r}.")
-        group = "," if decimal == "." else "."
-        plain = self.text.str.replace(f"[{group}{_GROUPING}]", "", regex=True)
-        plain = plain.str.replace(",", ".").str.replace("−", "-").astype(object)
-        cells = plain.mask(self.typed, self.cells).mask(self.missing, np.nan).to_numpy()
-        whole = self.text.str.fullmatch(r"[-+]?\d{1,18}").all() and not self.missing.any()
-        return cells.astype(np.int64 if whole else float)[self.codes]
+        plain = self.text.map(lambda text: quantities.ungrouped(text, decimal)).astype(object)
+        cells = plain.where(~self.typed, self.cells).to_numpy(copy=True)
+        cells[self.missing] = np.nan
+        whole = self._matches(r"[-+]?\d{1,18}").all() and not self.missing.any()
+        return self.coded.blank(pd.Series(cells.astype(np.int64 if whole else float))).to_numpy()
+
+    def values(self, decimal: str | None) -> Any:
+        if self.coded.given and decimal == ",":
+            self.missing = self.missing | self.coded.match(self.text, decimal)
+        if self.is_numeric:
+            return self._numbers(decimal or ".")[self.codes]
+        kept = self.cells.copy()
+        kept[self.missing] = np.nan
+        column = pd.Series(kept.infer_objects().array.take(self.codes), name=self.raw.name)
+        if self.spoilt and not self.declared:
+            warn(
+                f"Column {self.raw.name!r} was kept as codes, because cells such as "
+                f"{listing(self.spoilt, 2)} would not survive being read as numbers. If they are "
+                f"quantities, {in_python('use .astype(float)', 'write them plainly in the file')}."
+            )
+        if self.spoilt or self.declared:
+            return column.astype("category").array
+        return self.coded.blank(as_amounts(column, decimal)).array
 
 
-def _decimal_mark(columns: list[_Column], separator: str) -> str:
+def as_amounts(column: pd.Series, decimal: str | None) -> pd.Series:
+    """Money, percentages or bracketed negatives as numbers. Any other column is unchanged."""
+    codes, distinct = pd.factorize(column)
+    texts = [str(cell).strip() for cell in distinct]
+    if "" in texts or (values := quantities.amounts(texts, decimal)) is None:
+        return column
+    at = next(at for at, text in enumerate(texts) if quantities.is_decorated(text))
+    warn(f"Column {column.name!r} was read as numbers, such as {texts[at]!r} as {values[at]:g}.")
+    return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
+
+
+def _decimal_mark(columns: list[_Column], separator: str) -> str | None:
+    """The mark that the file's numbers show, or None if none has one."""
+
     def first(select: Any) -> str:
         return next(filter(None, (column.example(select(column)) for column in columns)), "")
 
@@ -84,13 +134,14 @@ def _decimal_mark(columns: list[_Column], separator: str) -> str:
             f"In {unclear} the mark could be a decimal mark or could group thousands. Pass "
             f"{option('decimal', '.')} or {option('decimal', ',')}."
         )
-    return "."
+    return None
 
 
-def convert(
-    raw: pd.DataFrame, separator: str, decimal: str | None, na_values: Iterable[Any]
-) -> pd.DataFrame:
-    extra = {str(value).casefold() for value in na_values}
-    columns = [_Column(raw[name], extra) for name in raw.columns]
-    decimal = decimal or _decimal_mark(columns, separator)
-    return pd.DataFrame({column.raw.name: column.values(decimal) for column in columns})
+def convert(raw: pd.DataFrame, separator: str, options: Options) -> pd.DataFrame:
+    columns = [_Column(raw[name], options) for name in raw.columns]
+    decimal = options.decimal or _decimal_mark(columns, separator)
+    data = pd.DataFrame({column.raw.name: column.values(decimal) for column in columns})
+    words: dict[Hashable, list[str]] = {c.raw.name: found for c in columns if (found := c.words())}
+    if words:
+        data.attrs[gaps.WORDS_KEY] = words
+    return data

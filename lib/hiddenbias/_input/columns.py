@@ -1,6 +1,7 @@
 """Find a column and read it as numbers, as two labelled arms, or as a list of levels."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Hashable
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from hiddenbias._errors import InputError, listing, option
+from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._input import quantities
 from hiddenbias._types import Array
 
+PADDED = re.compile(
+    r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+|\d{16,}"
+)  # As codes, not the numbers they spell.
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 
 
@@ -32,9 +37,47 @@ def as_names(names: Any) -> list[Hashable]:
     return [names] if isinstance(names, str) or not np.iterable(names) else list(names)
 
 
+def match(data: pd.DataFrame, name: Hashable) -> Hashable:
+    """The one column whose name differs from ``name`` only in case or padding; else ``name``."""
+    if not isinstance(name, str) or name in data.columns:
+        return name
+    alike = [c for c in data.columns if str(c).strip().casefold() == name.strip().casefold()]
+    if len(set(alike)) > 1:
+        raise InputError(f"{name!r} could be any of the columns {listing(alike)}. Match its case.")
+    return alike[0] if alike else name
+
+
+def _case_note(name: Hashable, found: Hashable) -> str:
+    return warn(f"There is no column {name!r}, so {found!r} was used.")
+
+
+def respelt(data: pd.DataFrame, names: list[Hashable]) -> tuple[pd.DataFrame, list[str]]:
+    """The table with its columns named as the caller names them, and a note for each change."""
+    wanted: dict[Hashable, Hashable] = {}
+    for name in names:
+        if isinstance(name, str) and wanted.setdefault(found := match(data, name), name) != name:
+            raise InputError(f"{wanted[found]!r} and {name!r} are the same column. List it once.")
+    changes = {found: name for found, name in wanted.items() if found != name}
+    notes = [_case_note(name, found) for found, name in changes.items()]
+    return data.rename(columns=changes) if changes else data, notes
+
+
+def as_categories(data: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+    found = [find(data, name) for name in names]
+    changed = {column.name: "category" for column in found if column.dtype != "category"}
+    if not changed:
+        return data
+    declared = data.astype(changed)
+    declared.attrs = data.attrs
+    return declared
+
+
 def find(data: pd.DataFrame, name: Hashable, what: str = "data") -> pd.Series:
     if not isinstance(name, Hashable):
         raise InputError(f"A column is given by its name, not as a {type(name).__name__}.")
+    if (found := match(data, name)) != name:
+        _case_note(name, found)
+        name = found
     if name not in data.columns:
         known = {str(column).strip().casefold(): column for column in data.columns}
         near = difflib.get_close_matches(str(name).strip().casefold(), known, n=1, cutoff=0.5)
@@ -50,7 +93,7 @@ def find(data: pd.DataFrame, name: Hashable, what: str = "data") -> pd.Series:
     return column
 
 
-def _tidy_cell(cell: Any) -> float | str:
+def _tidy_cell(cell: Any, codes: bool = False) -> float | str:
     """A cell as a number where it spells one, else as trimmed text. Blank is missing."""
     text = " ".join(
         (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).split()
@@ -61,32 +104,38 @@ def _tidy_cell(cell: Any) -> float | str:
     if text.casefold() in _TRUTH:
         return _TRUTH[text.casefold()]
     try:
-        return text if "_" in text else float(text)
+        return (
+            text
+            if "_" in text or (codes and isinstance(cell, str) and PADDED.fullmatch(text))
+            else float(text)
+        )
     except ValueError:
         return text
 
 
-def tidy(column: pd.Series) -> Array:
-    """A float array if every cell is a number or yes/no; else an object array with text."""
-    if column.dtype.kind in "mMc":
-        raise InputError(
-            f"Column {column.name!r} holds {column.dtype} values. Convert it to a number, "
-            "such as days since the study began."
-        )
+def tidy(column: pd.Series, codes: bool = False) -> Array:
+    """A float array if every cell is a number, a date or yes/no; else an object array with text.
+
+    With ``codes``, 007 and 7 stay apart.
+    """
+    if column.dtype.kind == "c":
+        raise InputError(f"Column {column.name!r} holds complex values. Convert it to a number.")
+    if column.dtype.kind in "mM":
+        return quantities.days(column)
     if types.is_numeric_dtype(column) or types.is_bool_dtype(column):
         return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
     try:
-        codes, distinct = pd.factorize(column)
+        places, distinct = pd.factorize(column)
     except TypeError:
         raise InputError(f"Column {column.name!r} must hold one value in each cell.") from None
-    cells = [_tidy_cell(cell) for cell in distinct] + [np.nan]
+    cells = [_tidy_cell(cell, codes) for cell in distinct] + [np.nan]
     has_text = any(isinstance(cell, str) for cell in cells)
     if has_text:  # Among words, "inf" is one more word.
         cells[:-1] = [
             raw.strip() if cell == np.inf and isinstance(raw, str) else cell
             for cell, raw in zip(cells, distinct, strict=False)
         ]
-    return np.asarray(np.array(cells, dtype=object if has_text else float)[codes])
+    return np.asarray(np.array(cells, dtype=object if has_text else float)[places])
 
 
 def is_missing(values: Array) -> Array:
@@ -113,6 +162,11 @@ def stray_text(column: pd.Series, values: Array, remedy: str = "") -> InputError
 
 
 def numeric(column: pd.Series) -> Array:
+    if column.dtype.kind == "M":
+        raise InputError(
+            f"Column {column.name!r} holds dates. Convert it to a number, such as days since "
+            "treatment began."
+        )
     values = tidy(column)
     if values.dtype == object:
         raise stray_text(column, values)
@@ -150,6 +204,9 @@ def indicator(
             )
         return values.astype(float), found.get(1.0, 1)
     wanted = _tidy_cell(label)
+    if wanted not in found and isinstance(wanted, str):  # read_table takes "5%" as 5.
+        amount = quantities.amounts([wanted], None)
+        wanted = wanted if amount is None else amount[0]
     if wanted not in found:
         raise InputError(
             f"{option(argument, label)} is not a value of column {column.name!r}, "
@@ -197,7 +254,9 @@ def per_row(data: pd.DataFrame, value: Any, argument: str) -> pd.Series:
     return value.rename(argument)
 
 
-def usable_rows(columns: list[pd.Series], drop: bool, options: str = "") -> tuple[Array, list[str]]:
+def usable_rows(
+    columns: list[pd.Series], drop: bool, options: str = "", words: str = ""
+) -> tuple[Array, list[str]]:
     """Which rows are complete. Incomplete rows are an error unless ``drop``; then a note."""
     gaps = [(column.name, is_missing(tidy(column))) for column in columns]
     keep = ~np.logical_or.reduce([gap for _, gap in gaps])
@@ -205,10 +264,11 @@ def usable_rows(columns: list[pd.Series], drop: bool, options: str = "") -> tupl
         return keep, []
     counts = ", ".join(f"{name!r} ({gap.sum():,})" for name, gap in gaps if gap.any())
     if not keep.any():
-        raise InputError(f"No row is complete. Missing or infinite values: {counts}.")
+        raise InputError(f"No row is complete. Missing or infinite values: {counts}.{words}")
     if not drop:
         raise InputError(
             f"Missing or infinite values in {counts}. Pass {option('missing', 'complete')} "
-            f"to use the {keep.sum():,} complete cases of {len(keep):,}{options}."
+            f"to use the {keep.sum():,} complete cases of {len(keep):,}{options}.{words}"
         )
-    return keep, [f"{(~keep).sum():,} of {len(keep):,} rows were left out as incomplete: {counts}."]
+    left_out = f"{(~keep).sum():,} of {len(keep):,} rows were left out as incomplete"
+    return keep, [f"{left_out}: {counts}.{words}"]

@@ -10,15 +10,18 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from hiddenbias._errors import InputError, listing, warn
-from hiddenbias._input import columns
+from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._input import columns, quantities
 from hiddenbias._types import Array
 
 MAX_LEVELS = 500
 MOST_CODES = 10
 MAX_CELLS = 500_000_000
-_NUMBER_WITH_UNIT = re.compile(r"-?[$€£]? ?-?\d[\d.,]* ?([%$€£]|(?<= )[^\W\d]+)?")
-_IDENTIFIER_NAME = re.compile(r"(^|[\W_])(id|pid|seqn|identifier)$", re.IGNORECASE)
+_NUMBER_WITH_UNIT = re.compile(r"-?\d[\d.,]*( [^\W\d]+)?")
+_IDENTIFIER_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|pid|seqn|identifier|mrn|u?subjid)$)|[a-z]I[Dd]$"
+    r"|(?i:^(pat(ient)?|subj(ect)?|person|participant|record|case)[\W_]?(id|no|nr|num|number)?$)"
+)
 
 
 @dataclass(frozen=True)
@@ -35,41 +38,85 @@ class Coded:
         return replace(self, values=self.values[rows])
 
 
-def code_all(data: pd.DataFrame, names: Iterable[Hashable]) -> list[Coded]:
-    return [coded for name in names for coded in code(data[name])]
+def code_all(
+    data: pd.DataFrame, names: Iterable[Hashable], notes: list[str] | None = None
+) -> list[Coded]:
+    """``notes`` gains the warnings about how the columns were read."""
+    said = [] if notes is None else notes
+    return [coded for name in names for coded in _code(data[name], said)]
 
 
-def code(column: pd.Series) -> list[Coded]:
-    """One column for a number or a two-level factor, and one for each level otherwise."""
-    values = columns.tidy(column)
-    missing = columns.is_missing(values)
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    if values.dtype != object and not declared:
-        _refuse_numeric_identifier(column)
-        seen = values[~missing] if types.is_string_dtype(column) else values[:0]
-        if 2 < len(np.unique(seen)) <= 20 and not np.any(seen % 1):
-            warn(
-                f"Column {column.name!r} holds digits as text and was used as a number. If they "
-                "are codes, declare it with .astype('category')."
-            )
-        values = np.where(missing, np.nan, values) if missing.any() else values
-        return [Coded(str(column.name), column.name, values)]
-    if not declared and columns.spells_numbers(column, values)[~missing].mean() >= 0.5:
-        raise columns.stray_text(column, values, ", or declare it with .astype('category')")
-    codes, names = levels(column)
-    numeric = [name for name in names if _NUMBER_WITH_UNIT.fullmatch(name)]
-    if not declared and len(numeric) > max(5, len(names) / 2):
+def _declare() -> str:
+    return f"declare it with {option('categorical')}"
+
+
+def _as_days(column: pd.Series, values: Array) -> Array | None:
+    if column.dtype.kind in "mM":
+        return values
+    if values.dtype != object:
+        return None
+    places, distinct = pd.factorize(values)
+    found = quantities.days_in_text(list(map(str, distinct)), column.name)
+    return None if found is None else np.append(found, np.nan)[places]
+
+
+def _as_quantity(column: pd.Series, values: Array, notes: list[str]) -> Array | None:
+    """An undeclared column's numbers, or None if it holds levels."""
+    name, missing = column.name, columns.is_missing(values)
+    if (days := _as_days(column, values)) is not None:
+        notes.append(
+            warn(f"Column {name!r} holds dates or times, and was used as a number of days.")
+        )
+        return days
+    if values.dtype == object:
+        if columns.spells_numbers(column, values)[~missing].mean() >= 0.5:
+            raise columns.stray_text(column, values, f", or {_declare()}")
+        return None
+    written = [] if types.is_numeric_dtype(column) else column.dropna().unique()
+    if padded := [cell for cell in written if isinstance(cell, str) and re.match(r"\s*0\d", cell)]:
+        notes.append(
+            warn(f"Column {name!r} was used as codes, since it has cells like {padded[0]!r}.")
+        )
+        return None
+    notes += map(warn, _identifier_notes(column, values[~missing]))
+    distinct = (
+        np.unique(values[~missing]) if any(isinstance(c, str) for c in written) else values[:0]
+    )
+    if 2 < len(distinct) <= 20 and not np.any(distinct % 1):
+        text = f"Column {name!r} holds digits as text and was used as a number."
+        notes.append(warn(f"{text} If they are codes, {_declare()}."))
+    return np.where(missing, np.nan, values) if missing.any() else values
+
+
+def _refuse_written_numbers(column: pd.Series, names: list[str]) -> None:
+    amounts = [name for name in names if quantities.is_decorated(name)]
+    numeric = amounts + [name for name in names if _NUMBER_WITH_UNIT.fullmatch(name)]
+    if len(numeric) > max(2 if amounts else 5, len(names) / 2):
         stray = [name for name in names if name not in numeric]
         raise InputError(
             f"Column {column.name!r} holds numbers written as text, such as {numeric[0]!r}"
-            f"{', and the text ' + listing(stray, 3) if stray else ''}. Convert "
-            "it to plain numbers, or declare it with .astype('category')."
+            f"{', and the text ' + listing(stray, 3) if stray else ''}. Convert it to plain "
+            f"numbers in one unit, or {_declare()}."
         )
+
+
+def _code(column: pd.Series, notes: list[str]) -> list[Coded]:
+    """One column for a number or a two-level factor, and one for each level otherwise."""
+    values = columns.tidy(column)
+    missing = columns.is_missing(values)
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        if (quantity := _as_quantity(column, values, notes)) is not None:
+            return [Coded(str(column.name), column.name, quantity)]
+        if values.dtype == object:
+            _refuse_written_numbers(column, list(map(str, pd.unique(values[~missing])[:1000])))
+    codes, names = levels(column)
     check_size(len(column), len(names))
     if len({name.casefold() for name in names}) < len(names):
-        warn(
-            f"Levels of {column.name!r} differ only in case and were kept apart: "
-            f"{listing(names)}. If they mean the same, give them one spelling."
+        notes.append(
+            warn(
+                f"Levels of {column.name!r} differ only in case and were kept apart: "
+                f"{listing(names)}. If they mean the same, give them one spelling."
+            )
         )
     return [
         Coded(
@@ -85,7 +132,7 @@ def code(column: pd.Series) -> list[Coded]:
 
 def levels(column: pd.Series) -> tuple[Array, list[str]]:
     """Level numbers (-1 for missing) and names, in declared order or else sorted."""
-    values = columns.tidy(column)
+    values = columns.tidy(column, codes=True)
     codes, distinct = pd.factorize(np.where(columns.is_missing(values), np.nan, values))
     if len(distinct) > MAX_LEVELS or len(distinct) > max(20, len(column) / 2):
         raise InputError(
@@ -100,23 +147,39 @@ def levels(column: pd.Series) -> tuple[Array, list[str]]:
     else:
         keys = [(isinstance(value, str), value) for value in distinct]
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=int)
-    names = [str(cell).strip() for cell in written.iloc[order]]
+    names = [
+        f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+        for cell in written.iloc[order]
+    ]
     return np.append(np.argsort(order), -1)[codes], names
 
 
-def _refuse_numeric_identifier(column: pd.Series) -> None:
-    if not types.is_integer_dtype(column) or len(column) < 30 or not column.is_unique:
-        return
-    consecutive = int(column.max()) - int(column.min()) + 1 == len(column)
-    if consecutive or _IDENTIFIER_NAME.search(str(column.name)):
+def is_identifier_name(name: Hashable) -> bool:
+    return bool(_IDENTIFIER_NAME.search(str(name)))
+
+
+def _identifier_notes(column: pd.Series, values: Array) -> list[str]:
+    if len(values) < 30 or np.any(values[:30] % 1) or np.any(values % 1):
+        return []
+    count, found = len(pd.unique(values)), f"Column {column.name!r} numbers the rows"
+    consecutive = np.ptp(values) + 1 == count == len(values)
+    if is_identifier_name(column.name) and count > max(20, len(values) / 10):
         raise InputError(
-            f"Column {column.name!r} numbers the rows, so it looks like an identifier. Leave it "
-            "out or, if it is a measurement, convert it with .astype(float)."
+            f"{found}, so it looks like an identifier. Leave it out or, if it is a measurement, "
+            "give it another name."
         )
+    if consecutive and not types.is_float_dtype(column):
+        raise InputError(
+            f"{found}, so it looks like an identifier. Leave it out"
+            f"{in_python(' or, if it is a measurement, convert it with .astype(float)')}."
+        )
+    return [f"{found}, like an identifier. If it is one, leave it out."] * bool(consecutive)
 
 
 def few_whole_numbers(values: Array) -> Array:
     """The distinct values, if they are whole and so few that they could be codes; else none."""
+    if len(pd.unique(values[:200])) > MOST_CODES + 1:  # Spares most columns a full pass.
+        return values[:0]
     distinct = pd.unique(values[~np.isnan(values)])
     could_be_codes = 2 < len(distinct) <= MOST_CODES and not np.any(distinct % 1)
     return np.sort(distinct) if could_be_codes else distinct[:0]

@@ -8,6 +8,7 @@ from collections import Counter
 from itertools import islice
 
 from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._input.containers import CUT_SHORT
 from hiddenbias._input.layout import Row
 
 _MARKS = {
@@ -41,6 +42,8 @@ def decode(raw: bytes, encoding: str | None) -> str:
                 raise
             # Accented text in an older encoding is almost never valid UTF-8 by chance.
             lenient = raw.decode(errors="replace")
+            if lenient.find("\ufffd") == len(lenient) - 1 and not lenient[:-1].isascii():
+                raise InputError(CUT_SHORT) from None
             if sum(letter > "\x7f" for letter in lenient) > 2 * lenient.count("\ufffd"):
                 line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
                 raise InputError(
@@ -52,10 +55,6 @@ def decode(raw: bytes, encoding: str | None) -> str:
                 "The file is not UTF-8 and was read as Windows-1252. If that is wrong, "
                 f"pass {option('encoding')}."
             )
-    except LookupError:
-        raise InputError(
-            f"{option('encoding', encoding)} is not an encoding that Python knows."
-        ) from None
     except UnicodeError:
         raise InputError(
             f"It is not text in {chosen or 'UTF-8 or Windows-1252'}. If it is a text file, name "
@@ -80,7 +79,21 @@ def _evidence(text: str, separator: str) -> tuple[float, float]:
     return widths.total(), sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) / len(cells)
 
 
+def _spaced(text: str) -> bool:
+    """Whether spaces split every line alike, but for a header that leaves out the row names."""
+    lines = [line.strip() for line in text.splitlines()[:500]]
+    try:
+        first, *rest = map(
+            len, csv.reader(filter(None, lines), delimiter=" ", skipinitialspace=True)
+        )
+    except (csv.Error, ValueError):
+        return False
+    return first > 1 and set(rest[:-1] or rest) in ({first}, {first + 1})
+
+
 def _separator(text: str) -> str:
+    if re.match(r'"[^"\n,;\t|]*"( "[^"\n]*")+\r?\n', text):  # R's write.table.
+        return " "
     evidence = {mark: _evidence(text[:1_000_000], mark) for mark in ",;\t|"}
     # A title may hold any mark, so marks that split nearly as many lines all stay in the running.
     most = max(lines for lines, _ in evidence.values())
@@ -92,11 +105,26 @@ def _separator(text: str) -> str:
         raise InputError(
             f"Its cells could be separated by any of {listing(best)}. Pass {option('sep')}."
         )
-    return best[0] if best else ","
+    return best[0] if best else " " if _spaced(text[:1_000_000]) else ","
+
+
+def _without_markdown(text: str) -> str:
+    """Blank a code fence, the words around it and a table's rule, and keep the lines' numbers."""
+    fences = list(islice(re.finditer(r"^(```|~~~)[^\n]*$", text, re.MULTILINE), 3))
+    if len(fences) > 2:
+        raise InputError("It is Markdown with more than one code block. Keep only the table.")
+    if fences:
+        start, stop = fences[0].end(), fences[1].start() if fences[1:] else len(text)
+        if not text[start:].strip():  # Only the closing fence was copied.
+            start, stop = 0, fences[0].start()
+        warn("The table is inside a Markdown fence. Whatever is outside it was skipped.")
+        text = "\n" * text.count("\n", 0, start) + text[start:stop]
+    return re.sub(r"^[ :-]*\|[ :|-]*---[ :|-]*(?=\r?$)", "", text, count=1, flags=re.MULTILINE)
 
 
 def split(text: str, separator: str | None) -> tuple[list[Row], str]:
     """The rows and the separator, which Excel's ``sep=`` line may declare."""
+    text = _without_markdown(text)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = separator or _separator(text)
@@ -113,7 +141,8 @@ def split(text: str, separator: str | None) -> tuple[list[Row], str]:
             rows.append((last + 1, cells))
             last = lines.line_num
     except csv.Error as error:
+        cut = ", and that the file was not cut short" * ("end of data" in str(error))
         raise InputError(
-            f"Line {last + 1} is malformed ({error}). Check its quotation marks."
+            f"Line {last + 1} is malformed ({error}). Check its quotation marks{cut}."
         ) from None
     return rows, separator

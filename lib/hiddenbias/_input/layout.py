@@ -1,6 +1,5 @@
 """Find the header and the body among the rows of a text file or a worksheet."""
 
-import re
 from collections import Counter
 from itertools import zip_longest
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._input import furniture
+from hiddenbias._input.containers import CUT_SHORT
 
 Row = tuple[int, list[Any]]  # A line number and that line's cells.
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 
 
 def _filled(cells: list[Any]) -> list[int]:
@@ -18,7 +18,7 @@ def _filled(cells: list[Any]) -> list[int]:
 
 
 def _numeric(cells: list[Any]) -> set[int]:
-    return {at for at, cell in enumerate(cells) if _NUMBER.fullmatch(str(cell))}
+    return {at for at, cell in enumerate(cells) if furniture.is_number(cell)}
 
 
 def _header_position(rows: list[Row]) -> int:
@@ -42,7 +42,14 @@ def _header_position(rows: list[Row]) -> int:
     return position
 
 
-def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
+def _has_row_names(names: list[Any], body: list[Row]) -> bool:
+    """R writes a name at the start of each row, and no heading for them."""
+    if len(body) < 2 or any(len(cells) != len(names) + 1 for _, cells in body):
+        return False
+    return any(cells[-1] != "" for _, cells in body) and len({c[0] for _, c in body}) == len(body)
+
+
+def tabulate(rows: list[Row], header: int | None, ends_cleanly: bool = True) -> pd.DataFrame:
     """A frame of raw cells, indexed by line number. Empty rows and unnamed empty columns go."""
     rows = [(line, [c.strip() if isinstance(c, str) else c for c in cells]) for line, cells in rows]
     rows = [(line, cells) for line, cells in rows if cells.count("") < len(cells)]
@@ -62,6 +69,14 @@ def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
             f"The lines above line {lines[position]} were taken as a title. "
             f"If not, pass {option('header')}."
         )
+    widths = {len(cells) for _, cells in body[:-1]}
+    if not ends_cleanly and len(widths) == 1 and len(body[-1][1]) < min(widths):
+        line, cells = body[-1]
+        if len(cells) > 1 or " " not in cells[0]:  # Otherwise it is a footnote.
+            raise InputError(f"It stops partway through line {line}. {CUT_SHORT}")
+    if _has_row_names(names, body):
+        warn("The header is one cell short, so the first column was taken as row names.")
+        names = ["row name", *names]
     for line, cells in body:
         if len(cells) > len(names) and _filled(cells)[-1] >= len(names):
             raise InputError(
@@ -71,12 +86,6 @@ def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
             )
         if cells == names:
             raise InputError(f"Line {line} repeats the header. Delete it.")
-    if short := [line for line, cells in body if len(cells) <= _filled(names)[-1]]:
-        warn(f"Some lines have too few cells, so their last columns are missing: {listing(short)}.")
-    if re.fullmatch(
-        r"(grand )?totals?:?|sum", str(body[-1][1][_filled(body[-1][1])[0]]), re.IGNORECASE
-    ):
-        warn(f"Line {body[-1][0]} looks like a row of totals. It was kept; delete it if so.")
     columns = zip_longest(names, *(cells for _, cells in body), fillvalue="")
     kept = [
         (" ".join(str(name).split()) or f"column {at}", cells)
@@ -85,4 +94,8 @@ def tabulate(rows: list[Row], header: int | None) -> pd.DataFrame:
     ]
     if repeated := [name for name, count in Counter(name for name, _ in kept).items() if count > 1]:
         raise InputError(f"More than one column is named {listing(repeated)}. Rename them.")
-    return pd.DataFrame(dict(kept), index=lines[position + 1 :], dtype=object)
+    raw = furniture.subjects(pd.DataFrame(dict(kept), index=lines[position + 1 :], dtype=object))
+    last = _filled(names)[-1]
+    if short := [line for line, cells in body if len(cells) <= last and line in raw.index]:
+        warn(f"Some lines have too few cells, so their last columns are missing: {listing(short)}.")
+    return raw

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, in_python, listing, warn
-from hiddenbias._input import arguments, columns
+from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._input import arguments, columns, suspicions
 from hiddenbias._input.covariates import Coded, code_all
 from hiddenbias._types import Array
+
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def appendix_b() -> str:
@@ -44,11 +46,17 @@ class Study:
 
     def outcome_rows(self, names: Sequence[Hashable], missing: str) -> tuple[Array, list[str]]:
         """The rows on which columns that are named only after the design are complete."""
-        listed = [columns.find(self.data, name) for name in names]
-        check_roles(self.treatment, names, self.covariates)
+        data, notes = columns.respelt(self.data, list(names))
+        listed = [columns.find(data, name) for name in names]
+        check_roles(self.treatment, [columns.match(self.data, n) for n in names], self.covariates)
         drop = arguments.choice("missing", missing, ("error", "complete")) == "complete"
-        keep, notes = columns.usable_rows(listed, drop)
-        return keep, [warn(note) for note in notes]
+        words = suspicions.words_read_as_missing(data, names)
+        keep, left_out = columns.usable_rows(listed, drop, words=words)
+        doubts = suspicions.undeclared_codes(listed)
+        return keep, [*notes, *map(warn, left_out), *(doubt.note for doubt in doubts)]
+
+    def column(self, name: Hashable) -> pd.Series:
+        return self.data[columns.match(self.data, name)]
 
 
 def check_roles(treatment: Hashable, outcomes: Sequence[Hashable], names: list[Hashable]) -> None:
@@ -72,6 +80,21 @@ def label_of(treatment: Hashable, label: Any) -> str:
     return f"{treatment} = {label:g}" if isinstance(label, float) else f"{treatment} = {label}"
 
 
+def declared(categorical: Any, covariates: list[Hashable]) -> list[Hashable]:
+    """The covariates that ``categorical`` names, as the list of covariates spells them."""
+    listed = (
+        pd.DataFrame(columns=pd.Index(covariates, dtype=object))
+        if categorical is not None
+        else None
+    )
+    names = [columns.match(listed, name) for name in columns.as_names(categorical)]
+    if strangers := [name for name in names if name not in covariates]:
+        raise InputError(
+            f"{option('categorical')} lists {listing(strangers)}, which is not a covariate."
+        )
+    return names
+
+
 def load_study(
     data: pd.DataFrame,
     treatment: Hashable,
@@ -81,12 +104,16 @@ def load_study(
     missing: str,
     outcomes: Sequence[Hashable] = (),
     scores: Any = None,
+    categorical: Any = None,
 ) -> Study:
     """Check and code a table. Only ``missing='pattern'`` or ``'category'`` lets gaps through."""
     columns.check_frame(data)
     names = unique_names(covariates)
     if not names and scores is None:
         raise InputError("Give covariates=[...] to fit a propensity model, or scores= of your own.")
+    data, notes = columns.respelt(data, [treatment, *outcomes, *names])
+    data = columns.as_categories(data, declared(categorical, names))
+    words = suspicions.words_read_as_missing(data, [treatment, *outcomes, *names])
     required = [columns.find(data, name) for name in (treatment, *outcomes)]
     listed = [columns.find(data, name) for name in names]
     check_roles(treatment, outcomes, names)
@@ -94,24 +121,25 @@ def load_study(
         scores = columns.per_row(data, scores, "scores")
         required.append(scores)
     if missing in ("pattern", "category"):
-        keep, notes = columns.usable_rows(
-            required, False, ", or drop these rows first: appendix B covers covariates only"
-        )
+        remedy = ", or drop these rows first: appendix B covers covariates only"
+        keep, _ = columns.usable_rows(required, False, remedy, words)
         _refuse_infinite(listed)
+        left_out = [words.strip()] * bool(words)
     else:
-        keep, notes = columns.usable_rows(required + listed, missing == "complete", appendix_b())
-    rows = data.copy(deep=False) if keep.all() else data[keep]
+        keep, left_out = columns.usable_rows(
+            required + listed, missing == "complete", appendix_b(), words
+        )
+    notes += map(warn, left_out)
+    rows = data.copy(deep=not _COPY_ON_WRITE) if keep.all() else data[keep]
     arm, label = columns.indicator(rows[treatment], treated, "treated")
     supplied = None if scores is None else columns.numeric(scores[keep])
+    coded = code_all(rows, names, notes)
+    doubts = suspicions.undeclared_codes(rows[name] for name in (*outcomes, *names))
+    doubts += suspicions.repeated_subjects(rows)
+    notes += [doubt.note for doubt in doubts] + suspicions.possible_codes(coded, arm)
+    clauses = tuple(doubt.clause for doubt in doubts)
     return Study(
-        rows,
-        treatment,
-        label_of(treatment, label),
-        arm,
-        names,
-        code_all(rows, names),
-        supplied,
-        [warn(note) for note in notes],
+        rows, treatment, label_of(treatment, label), arm, names, coded, supplied, notes, clauses
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._errors import InputError, in_python, option, warn
-from hiddenbias._input import arguments, columns
+from hiddenbias._input import arguments, columns, suspicions
 from hiddenbias._input.study import Study, check_roles, load_study
 from hiddenbias._ipw.moments import NO_ERROR, Rows, Target, tallies_of
 from hiddenbias._ipw.result import IPWResult, estimate_from
@@ -36,6 +36,7 @@ def ipw(
     estimand: str = "ate",
     missing: str = "error",
     trim: float | None = None,
+    categorical: Names | None = None,
 ) -> IPWResult:
     """Estimate an effect by inverse probability weighting, as Shen et al. (2011) do.
 
@@ -43,7 +44,7 @@ def ipw(
     score S; supplied scores are taken as known.
 
     Args:
-        data, treatment, covariates, treated, scores, trim: As in :func:`subclassify`.
+        data, treatment, covariates, treated, scores, trim, categorical: As in :func:`subclassify`.
         outcome: A binary or continuous column.
         positive: The label that counts as 1 in a two-valued outcome.
         outcome_range: The least and greatest values that a continuous outcome could take. It may
@@ -69,6 +70,7 @@ def ipw(
         missing=missing,
         outcomes=[outcome],
         scores=scores,
+        categorical=categorical,
     )
     return weigh(study, outcome, kind, positive, outcome_range, link, normalise, trim)
 
@@ -84,6 +86,7 @@ def ipw_mean(
     scores: Any = None,
     normalise: bool = False,
     missing: str = "error",
+    categorical: Names | None = None,
 ) -> IPWResult:
     """Estimate the mean of a partly missing outcome, ready for bounds if it is not at random.
 
@@ -97,6 +100,7 @@ def ipw_mean(
         True
     """
     columns.check_frame(data)
+    data, notes = columns.respelt(data, [outcome, *columns.as_names(covariates)])
     observed = ~columns.is_missing(columns.tidy(columns.find(data, outcome)))
     if observed.all() or not observed.any():
         raise InputError(f"Column {outcome!r} must have both observed and missing values.")
@@ -105,7 +109,13 @@ def ipw_mean(
     check_roles(flag, [outcome], names)
     missing = arguments.choice("missing", missing, ("error", "complete"))
     flagged = data.assign(**{flag: observed})
-    study = load_study(flagged, flag, names, treated=None, missing=missing, scores=scores)
+    study = load_study(
+        flagged, flag, names, treated=None, missing=missing, scores=scores, categorical=categorical
+    )
+    notes += [doubt.note for doubt in suspicions.undeclared_codes([data[outcome]])]
+    if words := suspicions.words_read_as_missing(data, [outcome]):
+        notes.append(words.strip())
+    study = replace(study, notes=notes + study.notes)
     return weigh(study, outcome, "mean", positive, outcome_range, link, normalise, None)
 
 
@@ -141,7 +151,8 @@ def weigh(
                 f"Consider {option('trim')}."
             )
     else:
-        model, rows, notes = None, Rows(unit, study.arm, study.scores), []
+        model, rows = None, Rows(unit, study.arm, study.scores)
+        notes = [f"link={link!r} was not used, as the scores were supplied."] * (link != "probit")
     target = Target(kind, bool(normalise), binary and (low, high) == (0, 1), low, high)
     if target.binary:
         rows = replace(rows, tallies=tallies_of(unit, study.arm, kind))

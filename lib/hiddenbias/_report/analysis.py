@@ -1,7 +1,9 @@
 """Run every analysis that applies to a study."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -10,7 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from hiddenbias._errors import AnalysisWarning, InputError, option, warn
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.files import read_table
+from hiddenbias._input.files import read
+from hiddenbias._input.options import Options
 from hiddenbias._input.study import load_study
 from hiddenbias._report import checks, wording
 from hiddenbias._report.document import Report, Section
@@ -27,8 +30,39 @@ _CAVEAT = (
 )
 
 
-def _read(table: Table, options: Mapping[str, Any] | None) -> pd.DataFrame:
-    return table if isinstance(table, pd.DataFrame) else read_table(table, **(options or {}))
+def _read(
+    given: list[Table], read_options: Mapping[str, Any] | None, codes: list[Hashable]
+) -> list[pd.DataFrame]:
+    """Each table, with one set of options for all the files."""
+    options = Options.of(**(read_options or {}))
+    if options != Options.of() and not any(isinstance(each, str | PathLike) for each in given):
+        warn("read_options were not used, as no file was read. Pass them to read_table.")
+        options = Options.of()
+    declared = replace(options, categorical=(*options.categorical, *codes))
+    tables = [each if isinstance(each, pd.DataFrame) else read(each, declared) for each in given]
+    for name in declared.named_columns:
+        if not any(columns.match(table, name) in table for table in tables):
+            columns.find(tables[0], name)
+    return tables
+
+
+@contextmanager
+def _gathering(notes: list[str]) -> Iterator[None]:
+    """Keep the library's warnings as notes. On a failure they go on, as they may hold its cause."""
+    failed = True
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AnalysisWarning)
+            yield
+        failed = False
+    finally:
+        notes[:0] = dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning)
+        for other in caught:
+            if other.category is not AnalysisWarning:
+                warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+        for note in notes * failed:
+            with suppress(AnalysisWarning):  # If warnings are errors, the real one comes first.
+                warn(note)
 
 
 def analyse(
@@ -51,6 +85,7 @@ def analyse(
     time: Hashable | None = None,
     at: float | None = None,
     rng: Seed = 0,
+    categorical: Names | None = None,
     read_options: Mapping[str, Any] | None = None,
 ) -> Report:
     """Check balance, estimate the effect, and run each sensitivity analysis that applies.
@@ -85,14 +120,28 @@ def analyse(
     if (time is None) != (at is None):
         raise InputError(f"A censored outcome needs both {option('time')} and {option('at')}.")
     question = Question(outcome, positive, estimand, time, arguments.number("at", at or 0, 0))
+    if validation is None and (weights is not None or unmeasured is not None):
+        raise InputError(
+            f"{option('unmeasured' if weights is None else 'weights')} describes the validation "
+            f"sample, not the study itself. Give one with {option('validation')}, or drop it."
+        )
+    gathered, codes = list[str](), columns.as_names(categorical)
     # Hundreds of small fits: on a busy machine, threads make them several times slower.
-    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
-        warnings.simplefilter("always", AnalysisWarning)
-        table = _read(data, read_options)
-        extra = None if validation is None else _read(validation, read_options)
+    with _gathering(gathered), threadpool_limits(1):
+        table, *extras = _read(
+            [data] if validation is None else [data, validation], read_options, codes
+        )
+        extra = extras[0] if extras else None
+        in_study = [name for name in codes if columns.match(table, name) in table]
         outcomes = [outcome] if time is None else [outcome, time]
         study = load_study(
-            table, treatment, covariates, treated=treated, missing=missing, outcomes=outcomes
+            table,
+            treatment,
+            covariates,
+            treated=treated,
+            missing=missing,
+            outcomes=outcomes,
+            categorical=in_study,
         )
         plan = Plan(Terms(tuple(study.covariates)), missing, n_subclasses, estimand=estimand)
         findings = find(study, question, plan, trim, refine, outcome_range)
@@ -120,23 +169,20 @@ def analyse(
             hidden = columns.as_names(unmeasured) or [
                 name
                 for name in extra
-                if name not in table and name != getattr(weights, "name", str(weights))
+                if columns.match(table, name) not in table
+                and name != columns.match(extra, getattr(weights, "name", str(weights)))
             ]
             options = {"treated": treated, "weights": weights, "rng": rng}
+            options["categorical"] = [name for name in codes if name not in in_study]
             options["missing"] = "complete" if missing == "complete" else "error"
             results |= (fits := external.adjust(findings, [study.data, extra], hidden, **options))
             parts["external"] = external.section(findings, fits, hidden)
-    notes, top = _notes(caught), " ".join(summary.summarise(findings, checked, parts))
+            gathered += fits["BAYES"].notes
+    notes = tuple(dict.fromkeys([*gathered, *study.notes]))
+    top = " ".join(summary.summarise(findings, checked, parts))
     paragraph = " ".join([*filter(None, (part.sentence for part in parts.values())), _CAVEAT])
     parts = {"summary": Section("Summary", [top])} | parts
     parts["notes"] = Section("Notes", list(notes) or ["The analyses raised no concern."])
     parts["paragraph"] = Section("A paragraph for a manuscript", [paragraph])
     title = f"{outcome} and {treatment}: sensitivity to hidden bias"
     return Report(title, paragraph, notes, results, parts)
-
-
-def _notes(caught: list[warnings.WarningMessage]) -> tuple[str, ...]:
-    for other in caught:
-        if other.category is not AnalysisWarning:
-            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
-    return tuple(dict.fromkeys(str(w.message) for w in caught if w.category is AnalysisWarning))

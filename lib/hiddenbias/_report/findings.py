@@ -148,6 +148,8 @@ def find(
             f"Outcome {outcome!r} has two values but was taken as continuous. If it is binary, "
             f"name the one that counts as 1 with {option('positive')}."
         )
+    if outcome_range is not None and question.time is not None:
+        warn(f"{option('outcome_range')} was not used, as the outcome is censored.")
     if range_assumed := outcome_range is None and not binary:
         outcome_range = float(values.min()), float(values.max())
     undivided = carry_out(

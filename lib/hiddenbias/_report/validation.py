@@ -41,6 +41,7 @@ def _with_added_terms(
     involved = list(dict.fromkeys(name for term in terms.products for name in term))
     if not involved:
         return frames, list(terms.main)
+    frames = [frames[0], columns.respelt(frames[1], involved)[0]]
     for name in involved:
         columns.find(frames[1], name, "validation data")
     both = pd.concat([stack(frames, name) for name in involved], axis=1)

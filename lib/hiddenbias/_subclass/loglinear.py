@@ -78,7 +78,7 @@ def loglinear(data: pd.DataFrame, margins: Iterable[Names], counts: Hashable = N
         raise InputError(
             f"Missing values in {listing(gaps)}. Drop those rows or give them a level."
         )
-    codes, names = zip(*(levels(data[name]) for name in factors), strict=True)
+    codes, names = zip(*map(levels, used[: len(factors)]), strict=True)
     shape = tuple(len(level_names) for level_names in names)
     if math.prod(shape) > MAX_TABLE_CELLS:
         raise InputError(

@@ -35,7 +35,7 @@ def refined(plan: Plan, study: Study) -> Plan:
     current, refused, tried = carry_out(plan, study, quiet=True), set[Product](), []
     for _ in range(_ROUNDS):
         ratios = current._product_balance(plan.estimand).query("large")
-        sizes = [*ratios["smd_after"], *current.balance(plan.estimand)["smd_after"].dropna()]
+        sizes = [*ratios["smd_after"], *current._model_balance(plan.estimand)["smd_after"].dropna()]
         tried.append((max(map(abs, sizes), default=0), current._plan))
         terms = current._plan.terms.products
         known = {*refused, *terms, *(term[::-1] for term in terms)}

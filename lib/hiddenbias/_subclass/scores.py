@@ -36,11 +36,14 @@ def requested_terms(study: Study, squares: Any, interactions: Any) -> Terms:
     pairs = list(combinations(study.covariates, 2)) if interactions is True else interactions or []
     if any(len(columns.as_names(pair)) != 2 for pair in pairs):
         raise InputError("interactions must be a list of pairs, such as [('age', 'sex')], or True.")
-    crossed = tuple((name, name) for name in squared) + tuple((a, b) for a, b in pairs)
-    for name in (name for pair in crossed for name in pair):
-        if name not in study.covariates:
-            columns.find(study.data, name)
-            raise InputError(f"{name!r} is in a square or interaction. Add it to covariates too.")
+    crossed = tuple(
+        tuple(columns.find(study.data, name).name for name in pair)
+        for pair in [*((name, name) for name in squared), *pairs]
+    )
+    if strangers := [name for pair in crossed for name in pair if name not in study.covariates]:
+        raise InputError(
+            f"{strangers[0]!r} is in a square or interaction. Add it to covariates too."
+        )
     if crossed and study.scores is not None:
         raise InputError("squares and interactions shape a fitted model. Drop them, or scores=.")
     return Terms(tuple(study.covariates), crossed)

@@ -142,6 +142,7 @@ def select_model(
     *,
     treated: Any = None,
     missing: str = "error",
+    categorical: Names | None = None,
     important: Names | None = None,
     p_enter: float = 0.05,
     p_interaction: float = 0.001,
@@ -174,8 +175,10 @@ def select_model(
         arguments.number(name, value, 0, 1)
     limit = arguments.whole("max_models", max_models)
     missing = missing_rule(missing)
-    study = load_study(data, treatment, covariates, treated=treated, missing=missing)
-    partners = columns.as_names(important)
+    study = load_study(
+        data, treatment, covariates, treated=treated, missing=missing, categorical=categorical
+    )
+    partners = [columns.find(study.data, name).name for name in columns.as_names(important)]
     if strangers := [name for name in partners if name not in study.covariates]:
         raise InputError(f"important lists {strangers[0]!r}, which is not among the covariates.")
     plan = Plan(_first_model(study, p_enter, p_interaction), missing, n_subclasses)
@@ -185,7 +188,7 @@ def select_model(
     models = [carry_out(plan, study, quiet=True)]
     balances, large, stopped = [], [], []
     while True:
-        balances.append(models[-1].balance())
+        balances.append(models[-1]._model_balance())
         flags = balances[-1][["p_main", "p_interaction"]].to_numpy() < p_large
         large.append(int(flags.sum()))
         sources = [column.source for column in models[-1]._balanced_columns]

@@ -113,6 +113,8 @@ class Subclassification(Result):
     def balance(self, estimand: str = "ate", *, products: bool = False) -> pd.DataFrame:
         """Balance before and after, with a row for each covariate, level and missingness flag.
 
+        A covariate with only a few whole numbers also has a row for each of them.
+
         ``f_before`` is the squared two-sample t. ``f_main`` and ``f_interaction`` come from the
         treatment-by-subclass analysis of variance, with type II sums of squares. Both
         standardised differences divide by the arms' pooled standard deviation before
@@ -122,12 +124,16 @@ class Subclassification(Result):
         Equal means can hide unequal spreads or correlations. ``products=True`` adds rows for the
         squares, cubes and products of the standardised covariates.
         """
-        coded = self._balanced_columns
+        coded = self._checked_columns
         if products:
             terms = Terms((), tuple(dict.fromkeys(self._product_balance()["term"])))
             coded = coded + terms.product_columns(self._study.coded)
         table = balance_table(coded, self._cell, self._weights(estimand))
         return table.assign(set_aside=table.index.isin(self.set_aside))
+
+    def _model_balance(self, estimand: str = "ate") -> pd.DataFrame:
+        """Without the rows for single values, which no term of the model could mend."""
+        return self.balance(estimand).iloc[: len(self._balanced_columns)]
 
     def _product_balance(self, estimand: str = "ate") -> pd.DataFrame:
         model = self._plan.terms.columns(self._study.coded)
@@ -141,7 +147,7 @@ class Subclassification(Result):
 
     def means(self, covariate: Hashable) -> pd.DataFrame:
         """A covariate's mean by subclass and arm; for a factor, the share in each level."""
-        columns.find(self._study.data, covariate)
+        covariate = columns.find(self._study.data, covariate).name
         coded = [column for column in self._study.coded if column.source == covariate]
         if not coded:
             raise InputError(f"{covariate!r} is not one of the covariates that were listed.")
@@ -154,7 +160,7 @@ class Subclassification(Result):
         self, outcome: Hashable, positive: Any, missing: str, estimand: str, *, needs_binary: bool
     ) -> tuple[cells.Cells, Array, bool, list[str]]:
         keep, notes = self._study.outcome_rows([outcome], missing)
-        column, cell = self._study.data[outcome][keep], self._cell[keep]
+        column, cell = self._study.column(outcome)[keep], self._cell[keep]
         values, binary = columns.outcome_values(column, positive, needs_binary)
         cells.counts_with_both_arms(cell, self.n_subclasses)
         summary = cells.summarise(values, cell, self.n_subclasses)
@@ -212,7 +218,7 @@ class Subclassification(Result):
     def _table(
         self, outcome: Hashable, positive: Any, missing: str, estimand: str
     ) -> SubclassTable:
-        summary, errors, _, _ = self._outcome(
+        summary, errors, _, notes = self._outcome(
             outcome, positive, missing, estimand, needs_binary=True
         )
         return SubclassTable(
@@ -223,15 +229,16 @@ class Subclassification(Result):
             se_treated=errors[:, 1],
             se_control=errors[:, 0],
             treated_label=self.treated_label,
+            notes=(*self._study.notes, *notes),
         )
 
     def _follow_up(
         self, time: Hashable, event: Hashable, positive: Any, missing: str
     ) -> tuple[Array, Array, Array, list[str]]:
         keep, notes = self._study.outcome_rows([time, event], missing)
-        data = self._study.data[keep]
-        times = arguments.numbers(f"Column {time!r}", columns.numeric(data[time]), 0)
-        events, _ = columns.indicator(data[event], positive, "positive", both=False)
+        followed, ended = (self._study.column(name)[keep] for name in (time, event))
+        times = arguments.numbers(f"Column {time!r}", columns.numeric(followed), 0)
+        events, _ = columns.indicator(ended, positive, "positive", both=False)
         cells.counts_with_both_arms(self._cell[keep], self.n_subclasses)
         return times, events, self._cell[keep], notes
 
@@ -254,7 +261,7 @@ class Subclassification(Result):
             notes + [warn(note) for note in sparse_notes(table._tallies)],
             method=f"Directly adjusted Kaplan-Meier survival at {time} = {float(at):g}",
             scale="difference in survival probability",
-            n=table._about(estimand)["n"],
+            n=int(table.n_treated.sum() + table.n_control.sum()),
         )
 
     def _risks_by(
@@ -325,8 +332,10 @@ class Subclassification(Result):
                 "by must name factors other than the outcome, treatment and 'subclass'."
             )
         keep, notes = study.outcome_rows([outcome], missing)
-        frame = pd.concat([columns.find(study.data, name) for name in factors], axis=1)[keep]
-        frame[outcome], _ = columns.indicator(study.data[outcome][keep], positive, "positive")
+        frame = pd.concat(
+            [columns.find(study.data, name).rename(name) for name in factors], axis=1
+        )[keep]
+        frame[outcome], _ = columns.indicator(study.column(outcome)[keep], positive, "positive")
         frame[study.treatment], frame["subclass"] = study.arm[keep], self.subclass.to_numpy()[keep]
         if margins is None:
             margins = [
@@ -370,7 +379,7 @@ class Subclassification(Result):
         if self._study.scores is not None:
             raise InputError("Benchmarks refit the propensity model, so they cannot use scores=.")
         keep, _ = self._study.outcome_rows([outcome], missing)
-        column = self._study.data[outcome][keep]
+        column = self._study.column(outcome)[keep]
         values, _ = columns.outcome_values(column, positive, needs_binary=True)
         rows = dict(
             benchmark(label, present[keep], values, self._without(name)._cell[keep], estimand)

@@ -37,6 +37,7 @@ def subclassify(
     missing: str = "error",
     trim: float | None = None,
     refine: bool = False,
+    categorical: Names | None = None,
 ) -> Subclassification:
     """Group rows by their estimated probability of treatment (Rosenbaum and Rubin 1984).
 
@@ -59,6 +60,7 @@ def subclassify(
             a number means an indicator beside a constant filling.
         trim: Leave out rows with scores outside [trim, 1 - trim], then fit again.
         refine: Add the squares, cubes and products whose F ratios are large (section 2.2).
+        categorical: Covariates whose numbers are codes, such as wards 1 to 5.
 
     Example:
         >>> sub = hb.subclassify(study, "treated", ["age", "smoker"])
@@ -68,7 +70,15 @@ def subclassify(
         True
     """
     missing = missing_rule(missing)
-    study = load_study(data, treatment, covariates, treated=treated, missing=missing, scores=scores)
+    study = load_study(
+        data,
+        treatment,
+        covariates,
+        treated=treated,
+        missing=missing,
+        scores=scores,
+        categorical=categorical,
+    )
     plan = Plan(requested_terms(study, squares, interactions), missing, n_subclasses, cut_points)
     if refine and scores is not None:
         raise InputError("refine shapes a fitted model. Drop it, or scores=.")

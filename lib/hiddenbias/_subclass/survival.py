@@ -39,5 +39,5 @@ def kaplan_meier(
             "earlier time, or use fewer subclasses."
         )
     curves = [_curve(time[cell == code], event[cell == code], at) for code in range(len(last))]
-    survival, se = np.reshape(curves, (n_subclasses, 2, 2, -1)).transpose(2, 1, 0, 3)
-    return survival, se
+    both: Array = np.array(curves).reshape(n_subclasses, 2, 2, -1).transpose(2, 1, 0, 3)
+    return both[0], both[1]

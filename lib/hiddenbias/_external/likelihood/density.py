@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -111,8 +112,11 @@ def _compile(code_version: str) -> tuple[Any, Any]:
         prior, _ = priors.log_prior(theta, size, target.precision, target.problem.repeats)
         return theta[:size], prior
 
-    cached = numba.njit(cache=True, nogil=True, **OPTIONS)
-    return cached(log_density), cached(parameters)
+    compiled = [numba.njit(nogil=True, **OPTIONS)(each) for each in (log_density, parameters)]
+    with suppress(RuntimeError):  # With no folder to write to, each process compiles its own.
+        for function in compiled:
+            function.enable_caching()
+    return compiled[0], compiled[1]
 
 
 def _code_version() -> str:

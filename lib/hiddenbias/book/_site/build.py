@@ -96,6 +96,11 @@ def _environment(book: Path, checkpoints: Path) -> dict[str, str]:
     settings = {BOOK_VARIABLE: str(book), CHECKPOINTS_VARIABLE: str(checkpoints)}
     # The chapters must run in this environment, whatever other kernels are installed.
     environment = os.environ | settings | {"JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1"}
+    if not (os.path.isdir(home := os.path.expanduser("~")) and os.access(home, os.W_OK)):
+        # Each of these would otherwise complain on standard error, which fails a chapter.
+        for name in ("MPLCONFIGDIR", "IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "NUMBA_CACHE_DIR"):
+            (place := book / "_build/cache/home" / name.lower()).mkdir(parents=True, exist_ok=True)
+            environment.setdefault(name, str(place))
     if folder := environment.get("HIDDENBIAS_DATA"):
         environment["HIDDENBIAS_DATA"] = str(Path(folder).expanduser().resolve())
     return environment

@@ -2,11 +2,14 @@
 
 import hashlib
 import os
+from http.client import HTTPException
 from pathlib import Path
+from urllib.request import urlopen
 
 from platformdirs import user_cache_dir
 
 from hiddenbias._errors import InputError
+from hiddenbias._files import write_whole
 
 NAME = "lindner.rda"
 URL = f"https://raw.githubusercontent.com/cran/PSAgraphics/ea35f101c11b6aa93343f36912012e7e6d5ebf88/data/{NAME}"
@@ -28,16 +31,22 @@ def locate() -> Path | None:
 
 
 def fetch() -> Path:
-    import pooch  # Importing it in a notebook can warn about progress widgets.
-
     if present := locate():
         return present
     try:
-        return Path(pooch.retrieve(URL, f"sha256:{CHECKSUM}", NAME, _folder()))
-    except OSError as error:  # Every error of the requests library is one of these.
+        with urlopen(URL, timeout=30) as response:
+            content = response.read()
+    except (OSError, HTTPException) as error:
         raise InputError(
             f"Could not download {URL} ({type(error).__name__}). Nothing was saved. If you can get "
             "the file another way, set HIDDENBIAS_DATA to its folder."
         ) from None
-    except ValueError:
-        raise InputError(f"The file at {URL} has the wrong checksum. Nothing was saved.") from None
+    if hashlib.sha256(content).hexdigest() != CHECKSUM:
+        raise InputError(f"The file at {URL} has the wrong checksum. Nothing was saved.")
+    try:
+        _folder().mkdir(parents=True, exist_ok=True)
+        return write_whole(_folder() / NAME, content)
+    except (OSError, InputError):
+        raise InputError(
+            f"Cannot write to {_folder()}. Set HIDDENBIAS_DATA to a folder that you can write to."
+        ) from None
