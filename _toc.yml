@@ -20,10 +20,16 @@ parts:
     chapters:
       - file: chapters/10-your-own-study
       - file: chapters/11-which-method
-  - caption: Reference
+  - caption: What reproduces
     chapters:
       - file: chapters/scoreboard
+      - file: chapters/12-replication-1984
+      - file: chapters/13-replication-1983
+      - file: chapters/14-replication-shen
+      - file: chapters/15-replication-mccandless
       - file: chapters/discrepancies
+  - caption: Reference
+    chapters:
       - file: chapters/glossary
       - file: chapters/instructors
       - file: chapters/api

@@ -9,11 +9,11 @@ import numpyro
 import numpyro.distributions as dist
 import nutpie  # noqa: F401  Neither side is timed on its imports.
 from arviz_stats.base import array_stats
-from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 from jax.scipy.special import logsumexp
 
 import hiddenbias as hb
 from hiddenbias._external.spline import natural_spline
+from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 
 rng = np.random.default_rng(0)
 primary, validation = population(1000, rng), population(400, rng)

@@ -4,7 +4,6 @@ import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 from scipy import stats
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
@@ -16,6 +15,7 @@ from hiddenbias._external.problem import Target
 from hiddenbias._external.regressions import primary_regressions
 from hiddenbias._external.samples import load_samples
 from hiddenbias._external.spline import natural_spline
+from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 
 ROLES = "x", "y", MEASURED, UNMEASURED
 QUIET = {"rng": 0, "progress": False}

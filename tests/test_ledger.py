@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book._site import accounts
+from hiddenbias.book._site import accounts, scoreboard
 
 ROOT = Path(__file__).parents[1]
 ROWS = """item,printed,status,pinned,finding
@@ -66,6 +68,82 @@ def test_a_false_claim_or_an_altered_printed_value_fails(folder):
     (folder / "data/rr1983.csv").write_text(ROWS.replace("0.33", "0.330"))
     with pytest.raises(book.LedgerError, match=r"printed 0\.330"):
         book.Ledger("rr1983").check("T: third", 1 / 3)
+
+
+RECONSTRUCTED = """item,printed,status,pinned,finding,interval,reason,retired
+R: input,0.33,fitted,,,,,
+R: sum,2,consistent,,,,,
+R: inside,2.0,predicted,,,,,
+R: edge,3.0,predicted,,,,,
+R: outside,3.1,missed,,,,,
+R: words,above 2.5,predicted,,,2.5 to inf,,
+R: again,0.33,exact,,,,,It repeats the input.
+"""
+HELD_OUT = ["R: inside", "R: edge", "R: outside", "R: words"]
+
+
+@pytest.fixture
+def reconstruction(folder):
+    (folder / "data/rr1983.csv").write_text(RECONSTRUCTED)
+    table = pd.DataFrame([np.linspace(1, 2.96, 20)] * 4, HELD_OUT).assign(shipped=1.5)
+    table.to_csv(folder / "data/reconstructed_toy_held_out.csv", index_label="item")
+    return pd.Series({"R: input": 1 / 3} | dict.fromkeys(HELD_OUT, 1.5))
+
+
+def test_held_out_rows_are_judged_on_the_range_and_count_as_no_reproduction(folder, reconstruction):
+    ledger = book.Ledger("rr1983")
+    ledger.check_reconstruction("toy", reconstruction)
+    ledger.check("R: sum", 2)
+    ledger.check("R: again", 1 / 3)  # As an older notebook would.
+    found = accounts.collect(folder, folder / "records", [])
+    assert found["status"].tolist() == [
+        "fitted",
+        "consistent",
+        "predicted",
+        "predicted",
+        "missed",
+        "predicted",
+    ]
+    assert "1.0 to 2.960" in str(ledger.show("R"))
+    page = scoreboard.overview(found) + scoreboard.detail(found, folder)
+    assert (
+        "Of 6 printed results, 1 is consistent with other printed numbers; a reconstruction, which "
+        "reproduces nothing, was fitted to 1, and of those held out it predicted 3 and missed 1."
+    ) in page
+    assert 'title="reproduced"' not in page
+    assert "1.0 to 2.960" in page
+    assert "It repeats the input." in page
+
+
+def test_the_new_statuses_can_fail(folder, reconstruction):
+    for item, value, message in (
+        ("R: input", 0.34, "declared 'fitted'"),
+        ("R: edge", 1.6, "out of date"),
+    ):
+        with pytest.raises(book.LedgerError, match=message):
+            book.Ledger("rr1983").check_reconstruction(
+                "toy", pd.Series({**reconstruction, item: value})
+            )
+    with pytest.raises(book.LedgerError, match="declared 'consistent'"):
+        book.Ledger("rr1983").check("R: sum", 3)
+    with pytest.raises(book.LedgerError, match="declared 'predicted'"):
+        book.Ledger("rr1983").check("R: inside", 2.0)
+    (folder / "data/rr1983.csv").write_text(RECONSTRUCTED.replace("missed", "predicted"))
+    with pytest.raises(book.LedgerError, match="'missed' but is declared 'predicted'"):
+        book.Ledger("rr1983").check_reconstruction("toy", reconstruction)
+    held_out = folder / "data/reconstructed_toy_held_out.csv"
+    pd.read_csv(held_out).drop(columns="0").to_csv(held_out, index=False)
+    with pytest.raises(book.LedgerError, match="under 20"):
+        book.Ledger("rr1983").check_reconstruction("toy", reconstruction)
+
+
+def test_every_private_row_has_a_reason_and_every_group_a_page():
+    rows = list(accounts.declared(ROOT))
+    assert all(row.reason for _, row in rows if row.status == "private")
+    groups = {(paper, row.Index.partition(": ")[0]) for paper, row in rows if not row.retired}
+    owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
+    assert set(owners.index) == groups
+    assert all((ROOT / f"chapters/{page}.md").exists() for page in owners)
 
 
 def test_self_check(capsys):

@@ -171,6 +171,8 @@ def test_words_read_as_missing_are_named_and_can_be_kept(read, study, word, othe
             "lines 2, 3 as wording",
         ),
         (f"{HEADER}\n,(years),\n{BODY}", "line 2 as wording or units"),
+        (f"{HEADER}\n-,-,\n{BODY}", "line 2 as wording or units"),
+        (f"{CSV}All patients,43.3,\n", "line 32 as totals"),
         (f"{CSV}Total,1300,\nMean,43.3,\n", "lines 32, 33 as totals"),
         (f"{CSV},{TABLE['age'].sum()},\n", "line 32 as totals"),
         (f"{CSV}\nSource: the clinic's files", "line 33 as totals or notes"),
@@ -186,6 +188,7 @@ def test_rows_that_are_not_subjects(read, content, message):
 def test_subjects_that_resemble_such_rows_are_kept(read):
     operations = "kind,age,name\n" + "Total,60,Ann\nPartial,61,Bo\n" * 5 + "Total,70,Cy\n"
     assert len(read(operations)) == 11
+    assert list(read("full name\nAnn Lee\nBo Chan\n")) == ["full name"]
     assert len(read("name,age,y\nAnn,60,1\nBo,61,0\nCy,50,1\nMax,70,1\n")) == 4
     assert len(read("age,arm\nsixty,A\n" + "61,A\n62,B\n" * 5)) == 11
 

@@ -1,6 +1,7 @@
 """The built site, in Chromium. Run `make book` first."""
 
 import functools
+import json
 import re
 import shutil
 import threading
@@ -9,6 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
+import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
@@ -149,6 +151,14 @@ def test_the_shen_sliders_show_the_librarys_answer(visit):
     assert shown == pytest.approx(
         [expected.lower, expected.upper, *expected.confidence_interval()], abs=5.1e-5
     )
+
+
+def test_each_ledger_row_is_checked_on_the_page_that_is_said_to_own_it(address):
+    owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
+    for saved in (ROOT / "_build/cache/pages/chapters").glob("*.json"):
+        for line in json.loads(saved.read_text(encoding="utf-8"))["run"]["records"].splitlines():
+            paper, item, *_ = json.loads(line)
+            assert owners[paper, item.partition(": ")[0]] == saved.stem, item
 
 
 def test_a_chapter_fits_the_printed_page(visit):

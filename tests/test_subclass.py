@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from hiddenbias.book.catheterisation import COMPLETE, OUTCOME, TREATMENT
 from scipy import stats
 from scipy.special import expit
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import hiddenbias as hb
+from hiddenbias.book.catheterisation import COMPLETE, OUTCOME, TREATMENT
 
 COVARIATES = ["age", "smoker", "site"]
 

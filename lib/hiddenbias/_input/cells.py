@@ -37,10 +37,7 @@ class _Column:
         )
         rest = ~self.missing & ~doubtful
         self.is_numeric = bool(number[rest].all() and (rest.any() or not doubtful.any()))
-        quantity = all(
-            plain or quantities.is_decorated(text)
-            for plain, text in zip(number[rest], self.text[rest], strict=True)
-        )
+        quantity = all(map(quantities.is_decorated, self.text[rest & ~number]))
         if rest.any() and not self.declared and (quantity or folded[rest].isin(_TRUTH).all()):
             self.missing, self.guessed = ~rest, self.guessed | doubtful
         self.is_numeric &= not (doubtful & ~self.missing).any()
@@ -54,9 +51,10 @@ class _Column:
         """Cells that would lose something as numbers: 007, a 19-digit key, 412.50 beside 412.5."""
         written = ~self.missing & ~self.typed
         lossy = self._matches(r"0\d+([.,]\d+)?|\d{16,}") & written
+        if written.sum() > _FEW and not self.declared:
+            return list(self.text[lossy])
         decimals = self.text[self._matches(r"\d+\.\d*[1-9]\d*") & written]
-        twins = decimals[decimals.str.rstrip("0").duplicated(keep=False)]
-        return [*self.text[lossy], *(twins if self.declared or written.sum() <= _FEW else ())]
+        return [*self.text[lossy], *decimals[decimals.str.rstrip("0").duplicated(keep=False)]]
 
     def example(self, mask: Any) -> str:
         """Where the first cell of ``mask`` stands, if the column is numeric and there is one."""

@@ -191,7 +191,10 @@ def indicator(
     found = _spellings(column, values)
     shown = listing(found.values())
     if len(found) > 2 or (both and len(found) < 2):
-        remedy = "Both must occur." if len(found) < 2 else "Recode it, or keep the rows of two."
+        remedy = (
+            f"Recode it, keep the rows of two, or read a missing code with {option('na_values')}."
+        )
+        remedy = "Both must occur." if len(found) < 2 else remedy
         raise InputError(
             f"Column {column.name!r} must have two values but has {len(found):,}: {shown}. {remedy}"
         )

@@ -15,7 +15,7 @@ from hiddenbias._input import columns, quantities
 from hiddenbias._types import Array
 
 MAX_LEVELS = 500
-MOST_CODES = 10
+_MOST_CODES, _MOST_NUMBERED = 10, 25
 MAX_CELLS = 500_000_000
 _NUMBER_WITH_UNIT = re.compile(r"-?\d[\d.,]*( [^\W\d]+)?")
 _IDENTIFIER_NAME = re.compile(
@@ -178,11 +178,12 @@ def _identifier_notes(column: pd.Series, values: Array) -> list[str]:
 
 def few_whole_numbers(values: Array) -> Array:
     """The distinct values, if they are whole and so few that they could be codes; else none."""
-    if len(pd.unique(values[:200])) > MOST_CODES + 1:  # Spares most columns a full pass.
+    if len(pd.unique(values[:200])) > _MOST_NUMBERED + 1:  # Spares most columns a full pass.
         return values[:0]
-    distinct = pd.unique(values[~np.isnan(values)])
-    could_be_codes = 2 < len(distinct) <= MOST_CODES and not np.any(distinct % 1)
-    return np.sort(distinct) if could_be_codes else distinct[:0]
+    distinct = np.sort(pd.unique(values[~np.isnan(values)]))
+    numbered = np.array_equal(distinct, np.arange(1, len(distinct) + 1))
+    few = 2 < len(distinct) <= (_MOST_NUMBERED if numbered else _MOST_CODES)
+    return distinct if few and not np.any(distinct % 1) else distinct[:0]
 
 
 def value_indicators(coded: list[Coded]) -> list[Coded]:

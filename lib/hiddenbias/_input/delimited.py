@@ -88,7 +88,8 @@ def _spaced(text: str) -> bool:
         )
     except (csv.Error, ValueError):
         return False
-    return first > 1 and set(rest[:-1] or rest) in ({first}, {first + 1})
+    has_numbers = any(_NUMBER.fullmatch(word) for line in lines[1:] for word in line.split())
+    return first > 1 and has_numbers and set(rest[:-1] or rest) in ({first}, {first + 1})
 
 
 def _separator(text: str) -> str:

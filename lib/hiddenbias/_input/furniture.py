@@ -13,7 +13,8 @@ _MOST_ABOVE, _MOST_BELOW, _SAMPLE = 4, 12, 300
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
 _SUMMARY = re.compile(
     r"((grand|overall|sub) ?-?)?(totals?|sum|summe|gesamt|mean|average|avg|median|overall|count|"
-    r"min|minimum|max|maximum|sd|st(d|andard)\.? ?dev\w*)\b.*|.* (total|average|count)s?|all|n",
+    r"min|minimum|max|maximum|sd|st(d|andard)\.? ?dev\w*)\b.*|"
+    r".* (total|average|count)s?|all( .*)?|n",
     re.IGNORECASE,
 )
 
@@ -46,6 +47,8 @@ def _own_words(row: Any, others: Any, numeric: list[int]) -> dict[int, str] | No
 
 
 def _is_heading(row: Any, others: Any, numeric: list[int]) -> bool:
+    if not "".join(map(str, row)).strip("-–—"):  # No column has a unit, or a rule under the header.
+        return True
     words = _own_words(row, others, numeric)
     return bool(words and words.keys() & set(numeric) and not any(map(is_number, row)))
 

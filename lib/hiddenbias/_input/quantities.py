@@ -11,6 +11,10 @@ from hiddenbias._errors import InputError, option
 from hiddenbias._types import Array
 
 _GROUPING = " '’\u00a0\u202f"
+_PLAIN = {
+    ".": str.maketrans("−", "-", f",{_GROUPING}"),
+    ",": str.maketrans("−,", "-.", f".{_GROUPING}"),
+}
 _UNIT = re.compile(r"(?:US|AU|CA|NZ|HK|R)?\$|[€£¥₹₩₽₪%]|USD|EUR|GBP|CHF|JPY|CAD|AUD")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCK = r"\d{1,3}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
@@ -38,8 +42,7 @@ def number_pattern(decimal: str) -> str:
 
 def ungrouped(text: str, decimal: str) -> str:
     """A number as Python reads it."""
-    group = "," if decimal == "." else "."
-    return re.sub(f"[{group}{_GROUPING}]", "", text).replace(",", ".").replace("−", "-")
+    return text.translate(_PLAIN[decimal])
 
 
 def undecorated(text: str) -> str:

@@ -95,7 +95,7 @@ class Report:
 
     @property
     def summary(self) -> str:
-        """Five sentences: the estimate, balance, what would erase it, a yardstick and a caveat."""
+        """A sentence each on the estimate, balance, what erases it, a yardstick and a caveat."""
         return str(self._sections["summary"].blocks[0])
 
     def section(self, name: str) -> Any:

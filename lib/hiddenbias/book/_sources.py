@@ -5,6 +5,8 @@ import os
 import shutil
 from pathlib import Path
 
+import pandas as pd
+
 from hiddenbias._errors import InputError, listing
 
 BOOK_VARIABLE = "HIDDENBIAS_BOOK"
@@ -21,6 +23,12 @@ def shipped_sources() -> Path:
 def data_file(name: str) -> Path:
     """A file in the ``data`` folder of the book being built, or else of the shipped one."""
     return Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()) / "data" / name
+
+
+def counted_rows(name: str) -> pd.DataFrame:
+    """A data file whose column ``count`` says how many subjects each line stands for."""
+    table = pd.read_csv(data_file(name))
+    return table.loc[table.index.repeat(table.pop("count"))].reset_index(drop=True)
 
 
 def reachable_code(start: Path) -> list[Path]:

@@ -19,7 +19,12 @@ PAPERS = {
     "mccandless2008": "McCandless et al. 2008",
 }
 STATUSES = ("exact", "rounding", "agrees", "differs", "stored", "private")
+WITHOUT_DATA = ("consistent", "fitted", "predicted", "missed")  # None is a reproduction.
+_FEWEST_RECONSTRUCTIONS = 20
+# Four standard errors of the gap between two runs, for the widest 95% limit at 4,000 draws.
+_SAMPLER_ERROR = 0.1
 RECORDS_VARIABLE, CHAPTER_VARIABLE = "HIDDENBIAS_RECORDS", "HIDDENBIAS_CHAPTER"
+Span = tuple[float, float] | None
 
 
 class LedgerError(AssertionError):
@@ -38,7 +43,18 @@ def read_rows(path: Path) -> pd.DataFrame:
     rows = pd.read_csv(path, dtype=str, keep_default_na=False, index_col="item")
     if len(repeated := rows.index[rows.index.duplicated()]):
         raise LedgerError(f"{path.name} lists {repeated[0]!r} twice.")
-    return rows
+    absent = [name for name in ("interval", "reason", "retired") if name not in rows]
+    return rows.assign(**dict.fromkeys(absent, ""))
+
+
+def allowed_by(row: pd.Series) -> tuple[float, float]:
+    """The values that would give a row's printed number, or that its statement stands for."""
+    if row["interval"]:
+        low, high = map(float, row["interval"].split(" to "))
+        return low, high
+    return float(row["printed"]) - half_unit(row["printed"]), float(row["printed"]) + half_unit(
+        row["printed"]
+    )
 
 
 class Ledger:
@@ -52,7 +68,7 @@ class Ledger:
     def __init__(self, paper: str, stored: bool = False) -> None:
         self._paper, self._stored = paper, stored
         self._rows = read_rows(data_file(f"{paper}.csv"))
-        self._found: dict[str, tuple[float | None, str]] = {}
+        self._found: dict[str, tuple[float | None, str, Span]] = {}
 
     def _group(self, group: str) -> pd.DataFrame:
         rows = self._rows[self._rows.index.str.startswith(f"{group}: ")]
@@ -91,23 +107,54 @@ class Ledger:
         """Check a statement in words, and keep the number that decides it."""
         self._record(item, computed, "agrees" if holds else "differs")
 
+    def check_reconstruction(self, name: str, results: pd.Series) -> None:
+        """Check a shipped reconstruction's ``results``, by item, and judge its held-out rows.
+
+        Those are judged on the range in its ``_held_out.csv`` file, whose column for the shipped
+        table must be what the library finds today.
+        """
+        file = f"reconstructed_{name}_held_out.csv"
+        held_out = pd.read_csv(data_file(file), index_col="item")
+        shipped = held_out.pop("shipped")
+        if held_out.count(axis=1).min() < _FEWEST_RECONSTRUCTIONS:
+            raise LedgerError(f"{file} has under {_FEWEST_RECONSTRUCTIONS} values in a row.")
+        for item, value in results.drop(held_out.index).items():
+            self.check(item, value)
+        for item, values in held_out.iterrows():
+            # A sampler takes another path on another processor; the rest is stored to 5 digits.
+            allowance = _SAMPLER_ERROR if "BAYES" in item else 1e-3
+            if not math.isclose(results[item], shipped[item], rel_tol=allowance):
+                raise LedgerError(
+                    f"{file} is out of date at {item!r}: stored {shipped[item]}, computed "
+                    f"{results[item]}. To regenerate it, run data/reconstruct_{name}.py"
+                )
+            (low, high), span = allowed_by(self._row(item)), (values.min(), values.max())
+            reached = span[0] <= high and low <= span[1]
+            self._record(item, values.median(), "predicted" if reached else "missed", span)
+
     def private(self, *groups: str) -> None:
         """Account for the rows of these groups that need data that were never published."""
         for group in groups:
             for item in self._group(group).query("status == 'private'").index:
                 self._record(item, None, "private")
 
-    def _record(self, item: str, computed: float | None, status: str) -> None:
+    def _record(self, item: str, computed: float | None, status: str, span: Span = None) -> None:
         row = self._row(item)
         facts = f"{self._paper}, {item!r}: printed {row['printed']}, computed {computed}"
         if computed is not None and not math.isfinite(computed):
             raise LedgerError(f"{facts}.")
+        if status in ("exact", "rounding", "agrees") and row["status"] in ("consistent", "fitted"):
+            status = row["status"]  # The same check, on numbers that are not the paper's data.
         if status != row["status"]:
             raise LedgerError(f"{facts}, so it is {status!r} but is declared {row['status']!r}.")
         if status == "differs" and not (row["pinned"] and rounds_to(computed or 0, row["pinned"])):
             raise LedgerError(f"{facts}, but the computed value is pinned at {row['pinned']!r}.")
         value = None if computed is None else float(computed)
-        self._found[item] = value, "stored" if self._stored and status != "private" else status
+        self._found[item] = (
+            value,
+            "stored" if self._stored and status != "private" else status,
+            span,
+        )
         if records := os.environ.get(RECORDS_VARIABLE):
             record = [self._paper, item, *self._found[item], os.environ.get(CHAPTER_VARIABLE, "")]
             with open(records, "a", encoding="utf-8") as file:
@@ -116,16 +163,18 @@ class Ledger:
     def show(self, *groups: str) -> Shown:
         """The rows of these groups that have been checked, printed beside computed."""
         rows = {
-            item.partition(": ")[2] if len(groups) == 1 else item: [
-                printed,
-                format_computed(self._found[item][0], printed),
-                self._found[item][1],
-            ]
+            item.partition(": ")[2] if len(groups) == 1 else item: {
+                "Printed": printed,
+                "Computed": format_computed(self._found[item][0], printed),
+                "Range": format_span(self._found[item][2], printed),
+                "Status": self._found[item][1],
+            }
             for group in groups
             for item, printed in self._group(group)["printed"].items()
             if item in self._found
         }
-        return table(pd.DataFrame(rows, index=["Printed", "Computed", "Status"]).T)
+        frame = pd.DataFrame(rows, index=["Printed", "Computed", "Range", "Status"]).T
+        return table(frame if any(frame["Range"]) else frame.drop(columns="Range"))
 
 
 def format_computed(value: float | None, printed: str) -> str:
@@ -137,3 +186,7 @@ def format_computed(value: float | None, printed: str) -> str:
     except ArithmeticError:
         return f"{value:.3g}"
     return f"{value:.{places if abs(value - round(value, places)) < 1e-12 else places + 2}f}"
+
+
+def format_span(span: Span, printed: str) -> str:
+    return " to ".join(format_computed(end, printed) for end in span or ())

@@ -13,8 +13,9 @@ import pandas as pd
 
 from hiddenbias._format import html_table
 from hiddenbias._report.analysis import analyse
-from hiddenbias.book._page.ledger import PAPERS, format_computed
-from hiddenbias.book._site.accounts import LEFT_OUT, omissions, totals
+from hiddenbias.book._page.ledger import PAPERS
+from hiddenbias.book._site.accounts import LEFT_OUT, omissions
+from hiddenbias.book._site.scoreboard import detail, overview, rows_table
 from hiddenbias.book._studies import abciximab, catheterisation, lindner
 
 _PACKAGES = (
@@ -29,28 +30,13 @@ class Edition(NamedTuple):
     ledger: pd.DataFrame
 
 
-def _rows(ledger: pd.DataFrame, *columns: str) -> str:
-    computed = list(map(format_computed, ledger["computed"], ledger["printed"]))
-    frame = ledger.assign(computed=computed).set_index("item").rename_axis(None)
-    return html_table(frame[["printed", "computed", *columns]].rename(columns=str.capitalize))
-
-
 def _gap(printed: str, computed: float) -> str:
     number = pd.to_numeric(printed, errors="coerce")
     return "–" if pd.isna(number) else f"{float(f'{computed - number:.3g}'):+g}"
 
 
 def scoreboard(edition: Edition) -> str:
-    ledger = edition.ledger
-    parts = [html_table(totals(ledger))]
-    if left_out := omissions(ledger):
-        parts.append(f"<p>{html.escape(left_out)}</p>")
-    for paper, rows in ledger.groupby("paper", sort=False):
-        parts.append(
-            f"<details><summary>{PAPERS[paper]}: all {len(rows)} rows</summary>"
-            f"{_rows(rows, 'status')}</details>"
-        )
-    return "".join(parts)
+    return overview(edition.ledger) + detail(edition.ledger, edition.book)
 
 
 def discrepancies(edition: Edition) -> str:
@@ -65,13 +51,15 @@ def discrepancies(edition: Edition) -> str:
     for paper, its_rows in checked.groupby("paper", sort=False):
         parts.append(f"<h2>{PAPERS[paper]}</h2>")
         for name, rows in its_rows.groupby("finding", sort=False):
-            finding, page = findings.loc[name], Path(rows["chapter"].iloc[0]).name
+            finding = findings.loc[name]
+            page = Path(rows["chapter"].iloc[(rows["status"] == "differs").argmax()]).name
             rows = rows.assign(gap=list(map(_gap, rows["printed"], rows["computed"])))
             parts.append(
-                f"<h3>{finding['title']}</h3><p>{finding['explanation']}</p>"
-                f"{_rows(rows, *['gap'] * bool((rows['gap'] != '–').any()))}"
+                f"<h3 id='{html.escape(name)}'>{finding['title']}</h3>"
+                f"<p>{finding['explanation']}</p>"
+                f"{rows_table(rows, *['gap'] * bool((rows['gap'] != '–').any()), 'status')}"
                 f"<p><strong>Does it change a conclusion?</strong> {finding['consequence']} "
-                f'<a href="{page}.html">See the chapter.</a></p>'
+                f'<a href="{page}.html">See the evidence.</a></p>'
             )
     return "".join(parts)
 

@@ -69,7 +69,7 @@ class _Recording(NotebookClientInline):
         allowed = "remove-stderr" in cell.metadata.get("tags", ())
         if complaint and not allowed and self.nb_config.output_stderr in ("error", "severe"):
             self._sound = False  # The cause may pass, as when a font cache is being built.
-            tell("fault", f"{where}, which wrote to standard error:\n{complaint.strip()}")
+            tell("fault", f"{where}, which wrote to standard error:\n{complaint[:1000].strip()}")
         return count, outputs
 
     def eval_variable(self, name: str) -> Any:

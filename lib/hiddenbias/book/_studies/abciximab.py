@@ -20,12 +20,12 @@ from hiddenbias.book._page.explorers import TAUS
 from hiddenbias.book._page.ledger import LedgerError
 from hiddenbias.book._sources import data_file, shipped_sources
 from hiddenbias.book._studies import lindner
+from hiddenbias.book._studies.reminders import LAMBDAS
 
 TREATMENT, OUTCOME, OMITTED = "Abciximab", "Scaled log cost", "Number of vessels"
 COVARIATES = ["Stent", "Recent heart attack", "Diabetes", "Ejection fraction"]
 BOOTSTRAP_SEED = 2011
 _SUMMARY = "abciximab_summary.json"
-_PAPER_LAMBDAS = (0.0063, 0.0245, 0.0526, 0.0881)
 
 
 def _patients() -> pd.DataFrame | None:
@@ -78,7 +78,7 @@ def _summarise(patients: pd.DataFrame) -> dict[str, Any]:
         "coefficients": five.coefficients.to_dict("index"),
         "benchmarks": benchmarks.to_dict("index"),
         "compatible": {
-            name: {str(lam): fit.compatible_region(lam) for lam in _PAPER_LAMBDAS}
+            name: {str(lam): fit.compatible_region(lam) for lam in LAMBDAS}
             for name, fit in (("four", four), ("five", five))
         },
         "se_if_scores_known": known_scores.se,

@@ -1,16 +1,18 @@
-"""A simulated stand-in for the private birthweight data of McCandless et al.
+"""Synthetic tables in place of the private birthweight data of McCandless et al."""
 
-The sample sizes and the outcome's odds ratios are the paper's (Tables 1 and 2). The
-distribution of the confounders, their effect on exposure and the survey design are invented.
-"""
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from hiddenbias._external.result import ExternalResult
+from hiddenbias.book._sources import counted_rows, data_file
+
 EXPOSURE, OUTCOME, WEIGHT = "High exposure", "Low birthweight", "Survey weight"
 MEASURED = ["Mother's age", "Male baby"]
 TRUE_ODDS_RATIO = 2.03
+_FIRST_KNOT = 0.41
 _AGE_ODDS_RATIOS = {
     "25-29": 1.0,
     "under 20": 0.32,
@@ -58,9 +60,58 @@ def _births(n: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def stand_in(n: int = 7945, m: int = 1115, seed: int = 2008) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Simulated primary and validation samples. The latter oversamples as the survey did."""
+    """Simulated primary and validation samples. The latter oversamples as the survey did.
+
+    The outcome's odds ratios are the paper's, and the rest is invented. It can be drawn at any
+    size, but does not give the paper's tables as ``reconstructed_births`` does.
+    """
     rng = np.random.default_rng(seed)
     primary, pool = _births(n, rng), _births(50 * m, rng)
     chance = 1 + pool["Non-white"] + (pool["Income"] == 1)
     validation = pool.assign(**{WEIGHT: 1 / chance}).sample(m, weights=chance, random_state=rng)
     return primary.drop(columns=UNMEASURED), validation.reset_index(drop=True)
+
+
+def reconstructed_births() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Synthetic primary and validation samples that give Table 1's NAIVE column and Table 2.
+
+    They tie exposure to non-white ethnicity, and are tuned to the paper's adjusted odds ratios.
+    """
+    primary = counted_rows("reconstructed_births.csv")
+    validation = pd.read_csv(data_file("reconstructed_births_validation.csv"))
+    ages = {MEASURED[0]: pd.CategoricalDtype(list(_AGE_ODDS_RATIOS))}
+    return primary.astype(ages), validation.astype(ages)
+
+
+def survey_odds_ratios(validation: pd.DataFrame, confounders: list[str]) -> pd.DataFrame:
+    """A column of Table 2: survey-weighted logistic regression, with robust 95% limits."""
+    import statsmodels.api as sm
+
+    design = pd.get_dummies(validation[[EXPOSURE, *confounders]], prefix_sep=": ", drop_first=True)
+    fit = sm.GLM(
+        validation[OUTCOME],
+        sm.add_constant(design.astype(float)),
+        sm.families.Binomial(),
+        var_weights=validation[WEIGHT],
+    ).fit(cov_type="HC0")
+    table = np.exp(pd.concat([fit.params, fit.conf_int()], axis=1)).drop("const")
+    return table.set_axis(["odds ratio", "lower", "upper"], axis=1)
+
+
+def results(fits: Mapping[str, ExternalResult], validation: pd.DataFrame) -> pd.Series:
+    """Tables 1 and 2 and the scores' spread, by ledger item. ``fits`` holds the three methods."""
+    tables = {
+        ("Table 1", name): fit.odds_ratios().loc["outcome"].drop("(intercept)")
+        for name, fit in fits.items()
+    }
+    for column, confounders in (("C only", MEASURED), ("C and U", MEASURED + UNMEASURED)):
+        tables["Table 2", column] = survey_odds_ratios(validation, confounders)
+    found = {
+        f"{group}: {term}, {column}, {end}": value
+        for (group, column), table in tables.items()
+        for (term, end), value in table.stack().items()
+    }
+    # A score has no natural origin, so ours is moved to start from the paper's first knot.
+    knots = np.array(fits["FREQ"].knots) - fits["FREQ"].knots[1] + _FIRST_KNOT
+    names = ("least score", "first knot", "second knot", "third knot", "greatest score")
+    return pd.Series(found | {f"Text: {n}": knot for n, knot in zip(names, knots, strict=True)})

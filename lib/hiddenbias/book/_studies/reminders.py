@@ -4,10 +4,41 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from hiddenbias._ipw.moments import Moments, Rows, Strength, Target
 from hiddenbias._ipw.result import IPWResult, estimate_from
+from hiddenbias.book._sources import data_file
+
+TREATMENT, OUTCOME, COVARIATE = "Reminder", "Test ordered", "Index"
+LAMBDAS = (0.0063, 0.0245, 0.0526, 0.0881)
+
+
+def reconstructed_visits() -> pd.DataFrame:
+    """516 synthetic visits. One covariate, with no meaning, carries the whole propensity score."""
+    return pd.read_csv(data_file("reconstructed_reminders.csv"))
+
+
+def results(fit: IPWResult) -> pd.Series:
+    """What section 3.1 prints of the weighted analysis, by ledger item."""
+    found = {
+        "weighted rate (%), reminders": 100 * fit.treated,
+        "weighted rate (%), control": 100 * fit.control,
+        "weighted p-value": fit.p_value,
+        "effect at τ 0.2 and ρ 0.7": min(
+            fit.grid(0.2, 0.7, model)["lower"][0] for model in ("probit", "unspecified")
+        ),
+        "tipping ρ at τ 0.4, probit": fit.tipping_point(tau=0.4).value,
+        "tipping ρ at τ 0.4, equation 11": fit.tipping_point(tau=0.4, model="unspecified").value,
+        "tipping ρ for the 90% limit at τ 0.2": fit.tipping_point(
+            tau=0.2, level=0.9, one_sided=True
+        ).value,
+    }
+    for lam in LAMBDAS:
+        for end, limit in zip(("least", "greatest"), fit.compatible_region(lam), strict=True):
+            found[f"compatible with λ {lam}, {end}"] = limit
+    return pd.Series(found, dtype=float).add_prefix("Section 3.1: ")
 
 
 @dataclass(frozen=True)
@@ -22,6 +53,8 @@ class _AssumedMoments:
 
 def reconstruction(printed: Mapping[str, float], spread: float = 0.7) -> IPWResult:
     """A fit with the printed rates and p-value, and scores whose probits are normal.
+
+    Earlier notebooks use this. It contradicts the printed limits; prefer ``reconstructed_visits``.
 
     ``printed`` is the ledger's "Section 3.1" group. ``spread``, the standard deviation of the
     probits, is not in the paper: the default was chosen to fit what it says of Figure 2.
