@@ -106,6 +106,28 @@ def test_standard_errors_match_the_spread_of_simulated_tables(estimand):
     )
 
 
+@pytest.mark.parametrize("estimand", ["ate", "att"])
+def test_the_delta_method_matches_numerical_derivatives(estimand):
+    size, centre = 10**6, np.array([[0.3, 0.6], [0.5, 0.7], [0.35, 0.4]])
+
+    def adjusted(share, p1, p0):
+        n1 = np.round(share * size)
+        table = hb.SubclassTable(n1, size - n1, p1, p0)
+        return hb.binary_confounder(table, 0.4, 20, 15, 10, estimand=estimand)
+
+    def difference(point):
+        # The subclasses' weights are held fixed, as in the paper.
+        weights = centre[0] if estimand == "att" else None
+        each = [adjusted(*point[:, [j]]).estimate for j in range(2)]
+        return np.average(each, weights=weights)
+
+    steps = 1e-4 * np.eye(6).reshape(6, 3, 2)
+    slopes = np.array([difference(centre + h) - difference(centre - h) for h in steps]) / 2e-4
+    rows = size * np.array([[1, 1], centre[0], 1 - centre[0]])
+    variance = slopes**2 @ (centre * (1 - centre) / rows).ravel()
+    assert adjusted(*centre).se == pytest.approx(np.sqrt(variance), rel=1e-5)
+
+
 def test_grid_rows_equal_single_scenarios():
     grid = hb.confounder_grid(
         CORONARY, np.linspace(0, 1, 30), np.geomspace(0.1, 9, 30), [0.5, 2], [1, 3]

@@ -47,7 +47,7 @@ def chance(value, linear):
 
 
 def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
-    samples, (problem, start, _) = model
+    samples, (problem, start, *_) = model
     theta = start + np.random.default_rng(1).normal(0, 0.2, len(start))
     z = samples.unmeasured.matrix @ theta[-4:]
     g = problem.spline.basis(z) @ theta[11:-4]
@@ -70,7 +70,7 @@ def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
 @pytest.mark.parametrize("coordinates", ["own", "marginal", "whitened"])
 @pytest.mark.parametrize("bootstrap", [False, True])
 def test_the_kernel_matches_the_plain_likelihood(model, bins, joint, coordinates, bootstrap):
-    problem, start, _ = model[1]
+    problem, start, *_ = model[1]
     rng = np.random.default_rng(2)
     target = Target(problem._replace(bins=bins), 0.5, joint, coordinates != "own")
     point = rng.normal(0, 0.2, len(start) + len(problem.weight) * bootstrap)
@@ -91,7 +91,7 @@ def test_the_kernel_matches_the_plain_likelihood(model, bins, joint, coordinates
 
 
 def test_marginal_coordinates_preserve_volume_and_density(model):
-    problem, start, _ = model[1]
+    problem, start, *_ = model[1]
     marginal = Target(problem, 0.5, marginal=True)
     own = log_density(Target(problem, 0.5), parameters(marginal, start)[0])[0]
     assert own == pytest.approx(log_density(marginal, start)[0])
@@ -199,7 +199,7 @@ def test_a_huge_primary_sample_leaves_only_the_uncertainty_from_confounding():
 
 
 def test_the_bayesian_bootstrap_adds_dirichlet_weights(model):
-    problem, start, _ = model[1]
+    problem, start, *_ = model[1]
     shape = problem.repeats
     differences = []
     for gammas in np.random.default_rng(5).gamma(shape, size=(2, len(shape))):

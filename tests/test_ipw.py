@@ -48,6 +48,13 @@ def test_equation_10_matches_owens_t(tau):
     assert np.allclose(slope, (ahead - behind) / 2e-7, atol=1e-7)
 
 
+@pytest.mark.parametrize("tau", [0.1, 1, 5])
+def test_equation_11_is_the_share_of_variance_at_a_score_of_a_half(tau):
+    u, weights = np.polynomial.legendre.leggauss(400)
+    density = 8 * weights * np.exp(-((8 * u) ** 2) / 2) / np.sqrt(2 * np.pi)
+    assert hb.tau_to_lambda(tau) == pytest.approx(density @ (ndtr(tau * 8 * u) - 0.5) ** 2 / 0.25)
+
+
 def test_figure_1():
     shared = {"theta": 0.4, "nu": 0.5, "pi": 0.5, "mu": 0.25, "eta": 0.15}
     assert hb.feasible_region(rho=0.5, **shared) == pytest.approx((0.26539, 0.32181), abs=5e-6)
