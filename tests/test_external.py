@@ -56,9 +56,9 @@ def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
     primary = (
         chance(y[:n, None], a[:n, None] + g) * chance(x[:n, None], b[:n, None] + z)
     ) @ samples.weight
-    plain = (
-        np.log(primary).sum() + np.log(chance(y[n:], a[n:] + g) * chance(x[n:], b[n:] + z)).sum()
-    )
+    kish = samples.weight.sum() ** 2 / (samples.weight**2).sum()
+    validation = np.log(chance(y[n:], a[n:] + g) * chance(x[n:], b[n:] + z))
+    plain = np.log(primary).sum() + kish * np.average(validation, weights=samples.weight)
     _, log_likelihood, log_prior = plain_likelihood.evaluate(Target(problem, 2.0), theta)
     assert (log_likelihood, log_prior) == pytest.approx((plain, -theta @ theta), abs=1e-8)
     binned = Target(problem._replace(bins=1024), 2.0)
@@ -129,16 +129,16 @@ def test_naive_matches_statsmodels(pair):
     assert np.allclose(table[["lower", "upper"]], np.exp(reference.conf_int()[1:]), rtol=1e-5)
 
 
-def test_freq_matches_an_independent_fit(pair):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_freq_matches_an_independent_fit(pair, weighted):
     primary, validation = pair
-    exposure = sm.Logit(validation["x"], sm.add_constant(validation[MEASURED + UNMEASURED])).fit(
-        disp=0
-    )
+    logit = {"family": sm.families.Binomial(), "var_weights": validation["w"] ** weighted}
+    matrix = sm.add_constant(validation[MEASURED + UNMEASURED])
+    exposure = sm.GLM(validation["x"], matrix, **logit).fit()
     z = (validation[UNMEASURED] @ exposure.params[UNMEASURED]).to_numpy()
     basis = np.asarray(patsy.cr(z, knots=np.quantile(z, [0.25, 0.5, 0.75])))
-    outcome = sm.Logit(validation["y"].to_numpy(), np.c_[basis, validation[["x", *MEASURED]]]).fit(
-        disp=0
-    )
+    matrix = np.c_[basis, validation[["x", *MEASURED]]]
+    outcome = sm.GLM(validation["y"].to_numpy(), matrix, **logit).fit()
     g, c = basis @ outcome.params[:5], sm.add_constant(primary[MEASURED]).to_numpy()
     y, x = primary[["y"]].to_numpy(), primary[["x"]].to_numpy()
 
@@ -148,7 +148,8 @@ def test_freq_matches_an_independent_fit(pair):
 
     expected = minimize(loss, np.zeros(11)).x[0]
     for likelihood in ("exact", "binned"):
-        result = hb.external_adjustment(*pair, *ROLES, "freq", weights="w", likelihood=likelihood)
+        options = {"weights": "w", "weight_likelihood": weighted, "likelihood": likelihood}
+        result = hb.external_adjustment(*pair, *ROLES, "freq", **options)
         assert result.estimate == pytest.approx(expected, abs=1e-4)
 
 

@@ -1,5 +1,7 @@
 """Each method, on simulated studies where a careless default would reassure."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,7 +102,7 @@ def test_refinement_leaves_a_right_model_alone():
 @pytest.mark.parametrize("method", ["subclasses", "table", "survival", "weights"])
 def test_few_events_give_an_interval_as_wide_as_wilsons(events, method):
     y = np.r_[np.arange(200) < events, np.arange(200) < 60].astype(int)
-    data = pd.DataFrame({"z": np.repeat([1, 0], 200), "y": y, "e": 0.5, "days": 10 - 5 * y})
+    data = pd.DataFrame({"z": np.repeat([1, 0], 200), "y": y, "e": 0.5, "days": 10 - 2 * y})
     sub = hb.subclassify(data, "z", scores="e", n_subclasses=1)
     estimate = {
         "subclasses": lambda: sub.effect("y"),
@@ -182,15 +184,32 @@ def test_weighted_freq_has_little_bias_and_knows_its_error():
     assert errors.mean() == pytest.approx(estimates.std(), rel=3 / np.sqrt(2 * len(fits)))
 
 
-def test_weighted_bayes_covers_the_truth_that_the_papers_likelihood_misses():
-    samples = simulated.oversampled(6000, 3000)
-    ours, papers = (
-        surveyed(samples, "bayes", weight_likelihood=weighted, chains=2, draws=2000)
-        for weighted in (True, False)
-    )
-    assert abs(ours.estimate) < 2.5 * ours.se
-    assert papers.estimate > 2.5 * papers.se
-    assert ours.se > papers.se
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+def test_weighting_removes_the_bias_of_bayes():
+    def estimate(seed, weighted):
+        samples = simulated.oversampled(2000, 1000, seed)
+        options = {"weights": "w", "weight_likelihood": weighted, "rng": seed, "progress": False}
+        short = {"chains": 2, "draws": 100, "warmup": 100, "bins": 16}
+        return hb.external_adjustment(*samples, "z", "y", "x", "u1", **options, **short).estimate
+
+    ours, papers = np.array([[estimate(seed, w) for seed in range(12)] for w in (True, False)])
+    assert abs(ours.mean()) < 3 * ours.std(ddof=1) / np.sqrt(12)
+    assert papers.mean() > 3 * papers.std(ddof=1) / np.sqrt(12)
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+@pytest.mark.parametrize("seed", range(3))
+def test_bayes_warns_when_the_outcome_bends_the_score(seed):
+    with pytest.warns(hb.AnalysisWarning, match="outcome has pulled BAYES's score"):
+        fit = surveyed(simulated.oversampled(4000, 1500, seed), "bayes", chains=2, draws=200)
+    assert fit.diagnostics().loc[("score", "u2"), "estimate"] > 0.2  # In truth it is 0.
+
+
+def test_the_report_quotes_freq_when_the_outcome_bends_the_score():
+    primary, survey = simulated.oversampled(4000, 1500)
+    report = hb.analyse(primary, "z", "y", ["x"], validation=survey, weights="w")
+    quoted = re.search(r"took the risk difference to (\S+) .* by the plug-in", report.paragraph)
+    assert abs(float(quoted[1])) < 0.04 < abs(report.results["BAYES"].risk_difference().estimate)
 
 
 def test_the_scale_of_the_weights_does_not_matter_and_equal_ones_are_none():

@@ -198,6 +198,15 @@ def _bayes(
                 "unmeasured confounders or a smaller prior_sd."
             )
         )
+    if feedback := posterior.has_feedback(setup, sampled.theta.mean(axis=(0, 1))):
+        notes.append(
+            warn(
+                "The outcome has pulled BAYES's score away from what predicts treatment in the "
+                "validation data, so its estimate may be biased. That happens when an unmeasured "
+                "column predicts the outcome far better than the treatment. Compare FREQ, which "
+                "fits the score without the outcome."
+            )
+        )
     return BayesResult(
         **_fields(
             samples, "bayes", frame, notes + setup.notes, problem, np.vstack(list(sampled.theta))
@@ -211,6 +220,7 @@ def _bayes(
         bins=problem.bins,
         _chains=theta,
         _diverging=sampled.diverging,
+        _feedback=feedback,
     )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import chdtrc
 
 from hiddenbias._errors import InputError, warn
 from hiddenbias._external import survey
@@ -17,6 +18,7 @@ from hiddenbias._external.spline import natural_spline, place_knots
 from hiddenbias._types import Array
 
 FINE_BINS = 256
+_FEEDBACK_LEVEL = 0.01
 Objective = Callable[[Array], tuple[float, Array]]
 
 
@@ -24,6 +26,7 @@ class Setup(NamedTuple):
     problem: Problem
     start: Array
     notes: list[str]
+    score_covariance: Array  # Of γ̃, from the validation sample's treatment model alone.
     bias_covariance: Array | None = None  # Of a weighted FREQ's ξ̃ and γ̃.
 
 
@@ -107,7 +110,18 @@ def set_up(
     validation = validation._replace(counts=extra[-1] * repeats)
     problem = Problem(primary, validation, extra[:-2], weight, repeats, spline, reference, 0)
     start = np.concatenate([[beta], xi, gamma, spline_fit.coefficients[width + 1 :], direction])
-    return Setup(problem, start, notes, covariance)
+    return Setup(problem, start, notes, score_fit.covariance[width:, width:], covariance)
+
+
+def has_feedback(setup: Setup, mean: Array) -> bool:
+    """Whether the posterior ``mean`` has a score that the validation sample's treatments reject.
+
+    γ̃ is in the outcome model too, which pulls it towards whatever in U predicts the outcome.
+    """
+    covariance = setup.score_covariance
+    gap = (mean - setup.start)[-len(covariance) :]
+    distance = gap @ np.linalg.pinv(covariance, hermitian=True) @ gap
+    return bool(chdtrc(len(gap), distance) < _FEEDBACK_LEVEL)
 
 
 def with_bins(problem: Problem, bins: int) -> Problem:

@@ -125,6 +125,7 @@ class BayesResult(ExternalResult):
     bins: int
     _chains: Array
     _diverging: Array
+    _feedback: bool = False
 
     def _title(self) -> str:
         return (

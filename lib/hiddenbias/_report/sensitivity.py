@@ -51,7 +51,8 @@ def _trait(point: TippingPoint, event: str) -> str:
 def _contours(findings: Findings, point: TippingPoint, benchmarks: pd.DataFrame) -> Picture:
     table, share = findings.table, point.parameters.get("prevalence", 0.5)
     assert table is not None
-    if point.parameters.get("or_treatment", 1) < 1:  # The plot's trait raises treatment.
+    flipped = point.parameters.get("or_treatment", 1) < 1  # The plot's trait raises treatment.
+    if flipped:
         share = 1 - share
     return Picture.of(
         lambda ax: confounder_contours(
@@ -64,6 +65,7 @@ def _contours(findings: Findings, point: TippingPoint, benchmarks: pd.DataFrame)
         ),
         f"The risk difference for {findings.question.event}, adjusted for a hidden covariate of "
         f"prevalence {share:.2g}."
+        + " That is the absence of the trait described above, so it raises treatment." * flipped
         + f"{_DIAMONDS} One of another prevalence matters less than its place suggests."
         * bool(len(benchmarks)),
     )

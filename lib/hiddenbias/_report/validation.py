@@ -70,6 +70,38 @@ def adjust(
     return fits
 
 
+def _sentences(
+    fits: dict[str, ExternalResult], marginal: dict[str, Any], names: str
+) -> tuple[str, str]:
+    """For the summary, and for the paragraph."""
+    bayes = fits["BAYES"]
+    assert isinstance(bayes, BayesResult)
+    lead, kind, caution = "BAYES", "credible interval", ""
+    if bayes._feedback and "FREQ" in fits:
+        lead, kind = "FREQ", "CI"
+        caution = (
+            ", by the plug-in method, whose interval may be too narrow, since the outcome "
+            "distorted the Bayesian fit"
+        )
+    elif bayes._feedback or not bayes.converged:
+        fault = "was distorted by the outcome" if bayes._feedback else "did not converge"
+        return "", f"The Bayesian adjustment with validation data {fault} and is not reported."
+    fit, after = fits[lead], marginal[lead]
+    difference = wording.with_interval(after.estimate, after.confidence_interval(), kind)
+    ratio = wording.with_interval(np.exp(fit.estimate), np.exp(fit.confidence_interval()), kind)
+    if "NAIVE" in fits:
+        difference += f" from {wording.number(marginal['NAIVE'].estimate)}"
+        ratio += f" from {wording.number(np.exp(fits['NAIVE'].estimate))}"
+    headline = (
+        f"Adjusting also for {names}, measured in {fit.n_validation:,} other subjects, took the "
+        f"risk difference to {difference}"
+    )
+    return f"{headline}{caution}.", (
+        f"{headline}, and the conditional odds ratio to {ratio}{caution}, assuming that both "
+        "samples come from one population (McCandless et al. 2008)."
+    )
+
+
 def section(
     findings: Findings, fits: dict[str, ExternalResult], unmeasured: list[Hashable]
 ) -> Section:
@@ -92,24 +124,7 @@ def section(
             ]
         ),
     ).T
-    after, kind = marginal["BAYES"], "credible interval"
-    difference = wording.with_interval(after.estimate, after.confidence_interval(), kind)
-    ratio = wording.with_interval(np.exp(bayes.estimate), np.exp(bayes.confidence_interval()), kind)
-    if "NAIVE" in fits:
-        difference += f" from {wording.number(marginal['NAIVE'].estimate)}"
-        ratio += f" from {wording.number(np.exp(fits['NAIVE'].estimate))}"
-    headline = (
-        f"Adjusting also for {names}, measured in {bayes.n_validation:,} other subjects, took the "
-        f"risk difference to {difference}"
-    )
-    sentence = (
-        f"{headline}, and the conditional odds ratio to {ratio}, assuming that both samples come "
-        "from one population (McCandless et al. 2008)."
-    )
-    if not bayes.converged:
-        sentence = (
-            "The Bayesian adjustment with validation data did not converge and is not reported."
-        )
+    headline, sentence = _sentences(fits, marginal, names)
     blocks: list[Block] = [
         f"The validation file adds {names}, taken as residuals on the measured covariates. NAIVE "
         "ignores the file, FREQ plugs in its estimates, and BAYES carries their uncertainty "
@@ -121,4 +136,4 @@ def section(
         * (bayes.n > findings.sub.n),
         sentence,
     ]
-    return Section(TITLE, blocks, sentence, f"{headline}." * bayes.converged)
+    return Section(TITLE, blocks, sentence, headline)

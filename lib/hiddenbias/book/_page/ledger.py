@@ -21,7 +21,8 @@ PAPERS = {
 STATUSES = ("exact", "rounding", "agrees", "differs", "stored", "private")
 WITHOUT_DATA = ("consistent", "fitted", "predicted", "missed")  # None is a reproduction.
 _FEWEST_RECONSTRUCTIONS = 20
-# Four standard errors of the gap between two runs, for the widest 95% limit at 4,000 draws.
+# Four standard errors of the gap between two runs, for the widest 95% limit, given a few
+# thousand effective draws.
 _SAMPLER_ERROR = 0.1
 RECORDS_VARIABLE, CHAPTER_VARIABLE = "HIDDENBIAS_RECORDS", "HIDDENBIAS_CHAPTER"
 Span = tuple[float, float] | None
@@ -189,4 +190,6 @@ def format_computed(value: float | None, printed: str) -> str:
 
 
 def format_span(span: Span, printed: str) -> str:
-    return " to ".join(format_computed(end, printed) for end in span or ())
+    ends = [format_computed(end, printed) for end in span or ()]
+    places = max((len(end.partition(".")[2]) for end in ends), default=0)
+    return " to ".join(f"{end:.{places}f}" for end in span or ())
