@@ -26,7 +26,7 @@ class Setup(NamedTuple):
     problem: Problem
     start: Array
     notes: list[str]
-    score_covariance: Array  # Of γ̃, from the validation sample's treatment model alone.
+    treatment_fit: Regression  # Equation 2 alone, in the validation sample, with any prior.
     bias_covariance: Array | None = None  # Of a weighted FREQ's ξ̃ and γ̃.
 
 
@@ -110,7 +110,9 @@ def set_up(
     validation = validation._replace(counts=extra[-1] * repeats)
     problem = Problem(primary, validation, extra[:-2], weight, repeats, spline, reference, 0)
     start = np.concatenate([[beta], xi, gamma, spline_fit.coefficients[width + 1 :], direction])
-    return Setup(problem, start, notes, score_fit.covariance[width:, width:], covariance)
+    if prior_sd is not None:
+        score_fit = regress(x_matrix, x, labels + hidden.labels, prior_sd, counts=counts)
+    return Setup(problem, start, notes, score_fit, covariance)
 
 
 def has_feedback(setup: Setup, mean: Array) -> bool:
@@ -118,9 +120,9 @@ def has_feedback(setup: Setup, mean: Array) -> bool:
 
     γ̃ is in the outcome model too, which pulls it towards whatever in U predicts the outcome.
     """
-    covariance = setup.score_covariance
-    gap = (mean - setup.start)[-len(covariance) :]
-    distance = gap @ np.linalg.pinv(covariance, hermitian=True) @ gap
+    alone, size = setup.treatment_fit, len(setup.problem.unmeasured)
+    gap = mean[-size:] - alone.coefficients[-size:]
+    distance = gap @ np.linalg.pinv(alone.covariance[-size:, -size:], hermitian=True) @ gap
     return bool(chdtrc(len(gap), distance) < _FEEDBACK_LEVEL)
 
 

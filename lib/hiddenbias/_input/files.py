@@ -61,9 +61,10 @@ def read(path: Any, options: Options) -> pd.DataFrame:
             data = _parse(unpacked, kind, replace(options, table=table))
     except InputError as error:
         raise InputError(f"Cannot read {file}. {error}") from None
-    except Warning:
+    except (Warning, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # Each format's library has error types of its own.
+    # Each format's library has error types of its own, and a Rust panic is no Exception.
+    except BaseException as error:
         cause = re.sub(r"\s+", " ", str(error)).strip(". ") or type(error).__name__
         why = (
             ""
