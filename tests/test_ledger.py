@@ -104,14 +104,14 @@ def test_held_out_rows_are_judged_on_the_range_and_count_as_no_reproduction(fold
         "missed",
         "predicted",
     ]
-    assert "1.0 to 2.960" in str(ledger.show("R"))
+    assert "1.000 to 2.960" in str(ledger.show("R"))
     page = scoreboard.overview(found) + scoreboard.detail(found, folder)
     assert (
         "Of 6 printed results, 1 is consistent with other printed numbers; a reconstruction, which "
         "reproduces nothing, was fitted to 1, and of those held out it predicted 3 and missed 1."
     ) in page
     assert 'title="reproduced"' not in page
-    assert "1.0 to 2.960" in page
+    assert "1.000 to 2.960" in page
     assert "It repeats the input." in page
 
 
