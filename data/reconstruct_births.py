@@ -61,16 +61,7 @@ def mothers(rng):
     size = int(TEXT["validation births"])
     age = rng.choice(5, size, p=AGE_SHARES)
     hardship = rng.normal(np.array([0, 0.6, 0.5, -0.35, -0.5])[age])
-    columns = (
-        rng.binomial(1, expit(hardship - 2)),
-        rng.poisson(np.exp(0.2 * hardship)),
-        rng.binomial(1, expit(0.8 * hardship - 1.1)),
-        rng.binomial(1, expit(0.5 * hardship - 2)),
-        rng.binomial(1, 0.3, size),
-        rng.normal(size=size).round(2),
-        1 + np.digitize(rng.normal(-hardship), [-0.61, 0.61]),
-        rng.binomial(1, expit(0.4 - hardship)),
-    )
+    columns = [values.round(2) for values in birthweight._confounders(hardship, rng)]
     rows = pd.DataFrame(
         {AGE: pd.Categorical.from_codes(age, dtype=AGES), MALE: rng.binomial(1, 0.51, size)}
     )

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from hiddenbias._external.result import ExternalResult
+from hiddenbias._types import Array
 from hiddenbias.book._sources import counted_rows, data_file
 
 EXPOSURE, OUTCOME, WEIGHT = "High exposure", "Low birthweight", "Survey weight"
@@ -34,9 +35,10 @@ _EFFECTS = {
 UNMEASURED = list(_EFFECTS)
 
 
-def _births(n: int, rng: np.random.Generator) -> pd.DataFrame:
-    hardship = rng.normal(size=n)
-    draws = (
+def _confounders(hardship: Array, rng: np.random.Generator) -> tuple[Array, ...]:
+    """Invented values of ``UNMEASURED``, tied to each other by one trait."""
+    n = len(hardship)
+    return (
         rng.binomial(1, expit(hardship - 2)),
         rng.poisson(np.exp(0.2 * hardship)),
         rng.binomial(1, expit(0.8 * hardship - 1.1)),
@@ -46,6 +48,11 @@ def _births(n: int, rng: np.random.Generator) -> pd.DataFrame:
         1 + np.digitize(rng.normal(-hardship), [-0.61, 0.61]),
         rng.binomial(1, expit(0.4 - hardship)),
     )
+
+
+def _births(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    hardship = rng.normal(size=n)
+    draws = _confounders(hardship, rng)
     data = pd.DataFrame(dict(zip(UNMEASURED, draws, strict=True)))
     odds_ratios, exposure_effects = np.transpose(list(_EFFECTS.values()))
     centred = (data - data.mean()).to_numpy()
