@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
 
 import hiddenbias as hb
-from hiddenbias._external import plain_likelihood, posterior
+from hiddenbias._external import engine, plain_gradient, plain_likelihood, posterior
 from hiddenbias._external.likelihood import log_density, parameters
 from hiddenbias._external.problem import Target
 from hiddenbias._external.regressions import primary_regressions
@@ -88,6 +88,25 @@ def test_the_kernel_matches_the_plain_likelihood(model, bins, joint, coordinates
     assert value == pytest.approx(plain(point), abs=1e-8)
     numeric = [(plain(point + h) - plain(point - h)) / 2e-6 for h in 1e-6 * np.eye(len(point))[:24]]
     assert np.allclose(gradient[:24], numeric, atol=1e-3)
+    assert np.allclose(plain_gradient.log_density(target, point)[1], gradient, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+def test_without_numba_the_answers_are_the_same(pair, monkeypatch):
+    def both():
+        freq = hb.external_adjustment(*pair, *ROLES, "freq", weights="w")
+        return freq, hb.external_adjustment(*pair, *ROLES, chains=2, draws=800, **QUIET)
+
+    freq, nuts = both()
+    monkeypatch.setattr(engine, "COMPILED", False)
+    monkeypatch.setattr(engine, "HAS_NUTS", False)
+    with pytest.warns(hb.AnalysisWarning, match="a random walk drew this posterior"):
+        plain, walk = both()
+    assert (plain.estimate, plain.se) == pytest.approx((freq.estimate, freq.se), abs=1e-5)
+    assert abs(walk.estimate - nuts.estimate) < 4 * nuts.se * np.sqrt(1 / walk.ess + 1 / nuts.ess)
+    assert walk.deviance.mean() == pytest.approx(nuts.deviance.mean(), abs=4)
+    with pytest.raises(hb.InputError, match="needs numba"):
+        hb.external_adjustment(*pair, *ROLES, bayesian_bootstrap=True)
 
 
 def test_marginal_coordinates_preserve_volume_and_density(model):

@@ -78,7 +78,8 @@ def external_adjustment(
             step of a binary column, and to one standard deviation of any other.
         likelihood: ``"binned"`` (equation 8) or ``"exact"`` (equation 6).
         bins: The size of the grid. By default it is as fine as the data need.
-        sampler: ``"nuts"``, or ``"metropolis"`` for the paper's random walk.
+        sampler: ``"nuts"``, or ``"metropolis"`` for the paper's random walk. Without numba
+            and nutpie, as in a browser, a random walk shaped to the posterior stands in for NUTS.
         chains, draws, warmup: The number of chains, and the iterations kept and discarded in each.
         target_accept: The acceptance rate that NUTS tunes for. Raise it if transitions diverge.
         progress: Show a bar once sampling has taken three seconds.
@@ -166,7 +167,7 @@ def _freq(samples: Samples, bins: int | None, weighted: bool) -> ExternalResult:
 def _bayes(
     samples: Samples, bins: int | None, prior_sd: float, bootstrap: bool, run: Run, weighted: bool
 ) -> BayesResult:
-    from hiddenbias._external import posterior, samplers
+    from hiddenbias._external import engine, posterior, samplers
 
     outcome_fit, exposure_fit, notes = primary_regressions(samples)
     precision = prior_sd**-2
@@ -177,10 +178,20 @@ def _bayes(
         problem = posterior.with_bins(
             problem, posterior.enough_bins(problem, mode, root, precision)
         )
-    if run.sampler == "nuts":
-        sampled = samplers.nuts(problem, precision, mode, root, run, bootstrap)
-    else:
+    if run.sampler == "metropolis":
         sampled = samplers.metropolis(problem, precision, mode, root, run)
+    elif engine.HAS_NUTS:
+        sampled = samplers.nuts(problem, precision, mode, root, run, bootstrap)
+    elif bootstrap:
+        raise InputError("bayesian_bootstrap needs numba and nutpie, which are not installed.")
+    else:
+        notes.append(
+            warn(
+                "NUTS needs numba and nutpie, which are not installed, so a random walk "
+                "drew this posterior. It gives fewer effective draws."
+            )
+        )
+        sampled = samplers.shaped_walk(problem, precision, mode, root, run)
     index, units = _parameters(samples, len(problem.spline.pieces))
     theta = sampled.theta / units
     r_hat, ess = samplers.diagnose(theta)

@@ -32,23 +32,26 @@ def equation_8(z: Array, weight: Array, bins: int) -> tuple[Array, Array]:
     return grid, np.maximum(1 - np.abs(grid[:, None] - z) / step, 0) @ weight
 
 
+def typical_rows(reference: Array) -> tuple[Array, Array, Array, Array]:
+    """A typical row's four possible values of Y and X, with its two log odds."""
+    y, x = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
+    return y, x, reference[x], np.full(4, reference[2])
+
+
 def _marginal_shift(reference: Array, g: Array, z: Array, weight: Array) -> Array:
     """How far averaging over U moves β, ξ₀ and γ₀, for a typical row."""
-    y, x = np.array([0, 1, 0, 1]), np.array([0, 0, 1, 1])
-    cell = equation_6(y, x, reference[x], np.full(4, reference[2]), g, z, weight)
+    cell = equation_6(*typical_rows(reference), g, z, weight)
     odds = cell[1] / cell[0], cell[3] / cell[2], cell[2:].sum() / cell[:2].sum()
     unexposed, exposed, exposure = np.log(odds) - reference
     return np.array([exposed - unexposed, (exposed + unexposed) / 2, exposure])
 
 
-def _rows(
-    sample: Sample, beta: Array, xi: Array, gamma: Array
-) -> tuple[Array, Array, Array, Array]:
+def rows(sample: Sample, beta: Array, xi: Array, gamma: Array) -> tuple[Array, Array, Array, Array]:
     outcome = beta * (sample.x - 0.5) + xi @ sample.measured
     return sample.y, sample.x, outcome, gamma @ sample.measured
 
 
-def _weights(problem: Problem, logs: Array) -> tuple[Array, float]:
+def weights(problem: Problem, logs: Array) -> tuple[Array, float]:
     """The distribution of U and its log prior. Dirichlet weights are normalised gamma variates."""
     if not len(logs):
         return problem.weight, 0.0
@@ -56,27 +59,32 @@ def _weights(problem: Problem, logs: Array) -> tuple[Array, float]:
     return weight / weight.sum(), float(problem.repeats @ (logs - np.exp(logs)))
 
 
+def parts(problem: Problem, point: Array) -> list[Array]:
+    """Views of β, ξ, γ, ξ̃ and γ̃."""
+    width = len(problem.primary.measured)
+    sizes = [1, width, width, len(problem.spline.pieces), len(problem.unmeasured)]
+    return np.split(point, np.cumsum(sizes))[:-1]
+
+
 def evaluate(target: Target, point: Array) -> tuple[Array, float, float]:
     """The parameters θ that a point stands for, their log likelihood, and their log prior."""
     problem = target.problem
-    width = len(problem.primary.measured)
-    sizes = [1, width, width, len(problem.spline.pieces), len(problem.unmeasured)]
-    theta, log_weights = np.split(point.copy(), [sum(sizes)])
+    theta, log_weights = np.split(point.copy(), [sum(map(len, parts(problem, point)))])
     if len(target.centre):
         theta = target.centre + target.root @ theta
-    beta, xi, gamma, xi_tilde, gamma_tilde = np.split(theta, np.cumsum(sizes[:-1]))
+    beta, xi, gamma, xi_tilde, gamma_tilde = parts(problem, theta)
 
     scores = gamma_tilde @ problem.unmeasured
-    weight, log_prior = _weights(problem, log_weights)
+    weight, log_prior = weights(problem, log_weights)
     z, weight = equation_8(scores, weight, problem.bins) if problem.bins else (scores, weight)
     g = problem.spline.basis(z) @ xi_tilde
     if target.marginal:  # β, ξ and γ are views of θ, so they move with it.
-        theta[[0, 1, 1 + width]] -= _marginal_shift(problem.reference, g, z, weight)
+        theta[[0, 1, 1 + len(xi)]] -= _marginal_shift(problem.reference, g, z, weight)
 
-    mixed = equation_6(*_rows(problem.primary, beta, xi, gamma), g, z, weight)
+    mixed = equation_6(*rows(problem.primary, beta, xi, gamma), g, z, weight)
     log_likelihood = problem.primary.counts @ np.log(mixed)  # Equation 7.
     if target.joint:
         own_g = problem.spline.basis(scores) @ xi_tilde
-        own = equations_1_and_2(*_rows(problem.validation, beta, xi, gamma), own_g, scores)
+        own = equations_1_and_2(*rows(problem.validation, beta, xi, gamma), own_g, scores)
         log_likelihood += problem.validation.counts @ np.log(own)
     return theta, float(log_likelihood), log_prior - target.precision * float(theta @ theta) / 2

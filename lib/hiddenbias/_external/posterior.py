@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from hiddenbias._errors import InputError, warn
 from hiddenbias._external import survey
-from hiddenbias._external.likelihood import log_density
+from hiddenbias._external.engine import log_density
 from hiddenbias._external.problem import Problem, Sample, Target
 from hiddenbias._external.regressions import Regression, regress
 from hiddenbias._external.samples import Samples

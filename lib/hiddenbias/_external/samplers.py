@@ -1,4 +1,4 @@
-"""Two ways to draw from the posterior, and the diagnostics of either."""
+"""Three ways to draw from the posterior, and the diagnostics of any."""
 
 import ctypes
 import threading
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenbias._external.likelihood import bound_density, log_density, parameters
+from hiddenbias._external import engine
 from hiddenbias._external.loading import import_quietly
 from hiddenbias._external.problem import Problem, Target
 from hiddenbias._external.run import Run
@@ -44,6 +44,8 @@ def nuts(
     """The no-U-turn sampler of nutpie, in coordinates that the Laplace approximation whitens."""
     nutpie = import_quietly("nutpie")
     from nutpie.compiled_pyfunc import from_pyfunc
+
+    from hiddenbias._external.likelihood import bound_density, parameters
 
     size = len(mode)
     extra = len(problem.weight) if bootstrap else 0
@@ -109,17 +111,47 @@ def metropolis(problem: Problem, precision: float, mode: Array, root: Array, run
     target = Target(problem, precision)
 
     def evaluate(theta: Array) -> tuple[float, float]:
-        value = log_density(target, theta)[0]
+        value = engine.value(target, theta)
         return value, -2 * value - precision * (theta @ theta)
 
     with run.bar() as bar:
         states = []
         for stream in run.rng.spawn(run.chains):
             near_mode = mode + root @ stream.normal(size=size)
-            start, _ = parameters(target._replace(marginal=True), near_mode)
+            start = engine.coefficients(target._replace(marginal=True), near_mode)
             states.append(_walk(evaluate, start, blocks, shapes, run._replace(rng=stream), bar))
     state = np.array(states)
     return Chains(state[..., :-1], state[..., -1], np.zeros(state.shape[:2], dtype=bool))
+
+
+def shaped_walk(problem: Problem, precision: float, mode: Array, root: Array, run: Run) -> Chains:
+    """Stands in for NUTS: a random walk in its coordinates, with three steps to an iteration."""
+    target, size = (
+        Target(problem, precision, True, True, mode, np.ascontiguousarray(root)),
+        len(mode),
+    )
+    blocks, shapes = [list(range(size))] * 3, [np.eye(size)] * 3
+
+    def evaluate(white: Array) -> tuple[float, float]:
+        return (engine.value(target, white),) * 2
+
+    with run.bar() as bar:
+        state = np.array(
+            [
+                _walk(
+                    evaluate,
+                    stream.normal(size=size),
+                    blocks,
+                    shapes,
+                    run._replace(rng=stream),
+                    bar,
+                )
+                for stream in run.rng.spawn(run.chains)
+            ]
+        )
+    theta = np.apply_along_axis(lambda row: engine.coefficients(target, row[:-1].copy()), 2, state)
+    deviance = -2 * state[..., -1] - precision * np.sum(theta**2, axis=2)
+    return Chains(theta, deviance, np.zeros(state.shape[:2], dtype=bool))
 
 
 def _walk(
