@@ -31,6 +31,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # One stamp file for each extra.
-.venv/book .venv/files .venv/lab .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/book .venv/files .venv/lab .venv/editions .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python scripts/install.py $(@F)
 	touch $@

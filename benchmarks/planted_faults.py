@@ -77,6 +77,8 @@ FAULTS = [
 def run(folder, *command):
     settings = {"PYTHONPATH": str(folder), "MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
     environment = os.environ | settings | {"HIDDENBIAS_BOOK": str(ROOT)}
+    if command[0] != "-m":  # A page is strict only in a build.
+        environment["HIDDENBIAS_RECORDS"] = str(folder / "records")
     options = {"cwd": ROOT, "env": environment, "capture_output": True, "text": True}
     return subprocess.run([sys.executable, *command], **options)
 

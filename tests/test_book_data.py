@@ -9,12 +9,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy.special import ndtr
 
 import hiddenbias as hb
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book import abciximab, catheterisation
+from hiddenbias.book import abciximab, birthweight, catheterisation
 from hiddenbias.book._studies import lindner
 
 CONTENT = b"made-up patients\n" * 1000
@@ -84,8 +85,8 @@ def test_the_stored_summary_gives_the_published_numbers(cache):
     assert (fit.estimate, fit.se) == pytest.approx((0.024439, 0.00598), abs=2e-6)
     bounds = fit.bounds(0.3, 0.2)
     assert (bounds.lower, bounds.upper) == pytest.approx((-0.006408, 0.021805), abs=1e-6)
-    with pytest.raises(hb.InputError, match="hiddenbias fetch"):
-        fit.bounds(0.33, 0.2)
+    with pytest.warns(hb.AnalysisWarning, match="extrapolated.*hiddenbias fetch"):
+        assert fit.bounds(0.7, 0.2).lower < fit.bounds(0.6, 0.2).lower
 
 
 @pytest.mark.skipif(lindner.locate() is None, reason="no patient file: run hiddenbias fetch")
@@ -106,7 +107,7 @@ def test_a_summary_is_regenerated_and_checked(tmp_path, monkeypatch):
     assert main(["summarise", str(tmp_path)]) == 0
     direct = hb.ipw(simulated, abciximab.TREATMENT, abciximab.OUTCOME, abciximab.COVARIATES)
     grids = [
-        fit.grid([0.1, 0.4], [0.2], "unspecified")
+        pd.concat(fit.grid([0.02, 0.1, 0.33], [0.2], model) for model in ("probit", "unspecified"))
         for fit in (direct, abciximab.load().stored_fit())
     ]
     pd.testing.assert_frame_equal(*grids)
@@ -117,6 +118,16 @@ def test_a_summary_is_regenerated_and_checked(tmp_path, monkeypatch):
     path.write_text(json.dumps(summary))
     with pytest.raises(book.LedgerError, match="disagrees with the patients at /moments/0/1"):
         abciximab.load()
+
+
+def test_survey_odds_ratios_match_statsmodels():
+    _, survey = birthweight.reconstructed_births()
+    ours = birthweight.survey_odds_ratios(survey, ["Smoking", "Income"])
+    design = sm.add_constant(survey[ours.index].astype(float))
+    weights = survey[birthweight.WEIGHT]
+    model = sm.GLM(survey[birthweight.OUTCOME], design, sm.families.Binomial(), var_weights=weights)
+    limits = np.exp(model.fit(cov_type="HC0").conf_int()[1:])
+    assert np.allclose(ours[["lower", "upper"]], limits, rtol=1e-5)
 
 
 def test_altered_catheterisation_data_are_refused(monkeypatch):

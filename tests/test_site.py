@@ -16,8 +16,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 import hiddenbias as hb
-from hiddenbias import book
-from hiddenbias.book import abciximab
+from hiddenbias.book import abciximab, coronary
 
 ROOT = Path(__file__).parents[1]
 SITE = ROOT / "_build/html"
@@ -26,6 +25,12 @@ NUMBERED = [name for name in PAGES if name[0].isdigit()]
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
+# Code, tables and equations that would have to be scrolled sideways.
+CLIPPED = """
+    [...document.querySelectorAll("article :is(pre, div, table, div.math *)")]
+    .filter(e => e.clientWidth && /auto|scroll/.test(getComputedStyle(e).overflowX))
+    .filter(e => e.scrollWidth > e.clientWidth + 1)
+    .map(e => `${e.scrollWidth - e.clientWidth}px: ${e.textContent.trim().slice(0, 70)}`)"""
 pytestmark = pytest.mark.slow
 
 
@@ -87,6 +92,7 @@ def test_page(visit, name, width, scheme):
         "d.classList.remove('toggle-hidden'))"
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert not page.evaluate(CLIPPED)
     assert page.locator("mjx-merror, .output.stderr, .output.traceback, .problematic").count() == 0
     outputs = " ".join(page.locator(".cell_output").all_inner_texts())
     assert not re.search(r"Traceback|Warning|\bnan\b|np\.float|<Axes", outputs)
@@ -126,14 +132,7 @@ def slide(page, **presses):
 
 
 def test_the_1983_sliders_show_the_librarys_answer(visit):
-    printed = book.Ledger("rr1984").printed("Table 1")
-    table = hb.SubclassTable(
-        *(
-            [printed[f"{subclass}, {arm}, {what}"] for subclass in range(1, 6)]
-            for what in ("patients", "improvement")
-            for arm in ("surgical", "medical")
-        )
-    )
+    table = coronary.improvement()
     page = visit("04-binary-confounder")
     shown = slide(
         page,
@@ -155,10 +154,13 @@ def test_the_shen_sliders_show_the_librarys_answer(visit):
 
 def test_each_ledger_row_is_checked_on_the_page_that_is_said_to_own_it(address):
     owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
-    for saved in (ROOT / "_build/cache/pages/chapters").glob("*.json"):
-        for line in json.loads(saved.read_text(encoding="utf-8"))["run"]["records"].splitlines():
-            paper, item, *_ = json.loads(line)
-            assert owners[paper, item.partition(": ")[0]] == saved.stem, item
+    checked = {
+        (saved.stem, *json.loads(line)[:2])
+        for saved in (ROOT / "_build/cache/pages/chapters").glob("*.json")
+        for line in json.loads(saved.read_text(encoding="utf-8"))["run"]["records"].splitlines()
+    }
+    for paper, item in pd.read_csv(SITE / "ledger.csv")[["paper", "item"]].to_numpy():
+        assert (owners[paper, item.partition(": ")[0]], paper, item) in checked
 
 
 def test_a_chapter_fits_the_printed_page(visit):
@@ -178,7 +180,8 @@ def test_downloads_have_outputs_and_no_directives(address, name):
     cells = nbformat.read(SITE / "notebooks" / f"{name}.ipynb", 4).cells
     outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
     assert sum("image/png" in data for data in outputs) == source.count("    alt: ")
-    assert any("<table" in data.get("text/html", "") for data in outputs)
+    assert not any("application/pdf" in data for data in outputs)
+    assert any("<table" in data.get("text/html", "") for data in outputs) or name == "01-primer"
     prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     assert not re.search(r":::|\{[a-z:]+\}`|\.md\)", prose)
     if exercises := source.count(":::{exercise}"):
@@ -186,9 +189,7 @@ def test_downloads_have_outputs_and_no_directives(address, name):
             cell.source
             for cell in nbformat.read(SITE / "notebooks/student" / f"{name}.ipynb", 4).cells
         )
-        assert student.count("# Your work") == exercises
-        assert (
-            student.count("answer = None")
-            == student.count("answer =")
-            == source.count("self_check(")
-        )
+        assert student.count("# Your work") + student.count("# Your code here") == exercises
+        assert student.count("answer =") == source.count("check_answer(")
+        assert student.count("answer =") == student.count("answer = None")
+        assert student.count("<summary>Hint") == exercises

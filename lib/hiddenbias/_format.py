@@ -1,6 +1,7 @@
 """Numbers as text, and tables as HTML."""
 
 import html
+from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
@@ -51,8 +52,15 @@ def _headings(index: pd.Index, span: str) -> list[list[str]]:
     return [*levels, [_cell("th", label[-1]) for label in labels]]
 
 
-def html_table(frame: pd.DataFrame) -> str:
-    """A table that scrolls by itself on a phone, with every label kept as text."""
+def _value(text: str, rival: str | None) -> str:
+    if rival is None:
+        return _cell("td", text)
+    return f"<td><mark>{html.escape(text)}</mark><br><small>{html.escape(rival)}</small></td>"
+
+
+def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None = None) -> str:
+    """A table with every label kept as text. ``marks`` has a rival value for some positions."""
+    rivals = marks or {}
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     side = [] if numbered else _headings(frame.index, "rowspan")
     head: list[list[str]] = []
@@ -64,7 +72,8 @@ def html_table(frame: pd.DataFrame) -> str:
                 corner[-1] = f"{corner[-1] or ''} \\ {name}"
         head.append([*(_cell("th", label) for label in corner), *cells])
     body = [
-        [*(level[at] for level in side), *(_cell("td", cell) for cell in row)]
+        [level[at] for level in side]
+        + [_value(cell, rivals.get((at, column))) for column, cell in enumerate(row)]
         for at, row in enumerate(as_text(frame).to_numpy())
     ]
     top, rest = ("".join(f"<tr>{''.join(row)}</tr>\n" for row in rows) for rows in (head, body))

@@ -1,13 +1,16 @@
-"""What the chapters need besides the methods: the ledger, data sets and displays."""
+"""What the chapters need besides the methods: data sets, displays, checks and the ledger."""
 
 import sys
 from typing import TYPE_CHECKING
 
 from hiddenbias.book._aliases import Aliases
+from hiddenbias.book._page.checks import agree, expect
+from hiddenbias.book._page.comparison import compare
+from hiddenbias.book._page.diagrams import diagram
 from hiddenbias.book._page.display import notes, setup, table
-from hiddenbias.book._page.exercises import self_check
+from hiddenbias.book._page.exercises import check_answer, check_function, self_check
 from hiddenbias.book._page.explorers import bounds_explorer, confounder_explorer
-from hiddenbias.book._page.ledger import Ledger, LedgerError
+from hiddenbias.book._page.ledger import Ledger, LedgerError, audit
 from hiddenbias.book._sources import data_file
 
 if TYPE_CHECKING:
@@ -23,9 +26,16 @@ sys.meta_path.append(Aliases())
 __all__ = [
     "Ledger",
     "LedgerError",
+    "agree",
+    "audit",
     "bounds_explorer",
+    "check_answer",
+    "check_function",
+    "compare",
     "confounder_explorer",
     "data_file",
+    "diagram",
+    "expect",
     "notes",
     "self_check",
     "setup",

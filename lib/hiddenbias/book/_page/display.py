@@ -1,10 +1,12 @@
 """One look for the chapters' figures, tables and cautions."""
 
 import html
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import pandas as pd
@@ -35,8 +37,8 @@ def setup() -> None:
     plt.close(plt.figure())
     plt.rcParams.update(
         {
-            "figure.figsize": (6.4, 3.7),
-            "figure.dpi": 140,
+            "figure.figsize": (5.8, 3.4),
+            "figure.dpi": 150,
             "figure.facecolor": "white",
             "figure.constrained_layout.use": True,
             "font.size": 11,
@@ -49,11 +51,24 @@ def setup() -> None:
     )
 
 
+def _readable(label: Any) -> Any:
+    if not isinstance(label, float) or not math.isfinite(label):
+        return label
+    near = Fraction(label).limit_denominator(12)
+    return str(near) if round(label, 6) != label and math.isclose(near, label) else f"{label:g}"
+
+
+def readable_labels(frame: pd.DataFrame) -> pd.DataFrame:
+    """Label a third as 1/3, and a whole number without its point."""
+    if isinstance(frame.index, pd.RangeIndex):
+        return frame.rename(columns=_readable)
+    return frame.rename(index=_readable, columns=_readable)
+
+
 def table(frame: pd.DataFrame, digits: int | Mapping[str, int] = 3) -> Shown:
     """A table with fixed decimals: one number for all columns, or a number for each heading."""
-    text = as_text(
-        frame, [digits if isinstance(digits, int) else digits.get(name, 3) for name in frame]
-    )
+    places = [digits if isinstance(digits, int) else digits.get(name, 3) for name in frame]
+    text = readable_labels(as_text(frame, places))
     return Shown(html_table(text), text.to_string())
 
 

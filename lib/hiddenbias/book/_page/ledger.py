@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from hiddenbias.book._page.checks import RECORDS_VARIABLE, building
 from hiddenbias.book._page.display import Shown, table
 from hiddenbias.book._sources import data_file
 
@@ -24,7 +25,7 @@ _FEWEST_RECONSTRUCTIONS = 20
 # Four standard errors of the gap between two runs, for the widest 95% limit, given a few
 # thousand effective draws.
 _SAMPLER_ERROR = 0.1
-RECORDS_VARIABLE, CHAPTER_VARIABLE = "HIDDENBIAS_RECORDS", "HIDDENBIAS_CHAPTER"
+CHAPTER_VARIABLE = "HIDDENBIAS_CHAPTER"
 Span = tuple[float, float] | None
 
 
@@ -44,7 +45,7 @@ def read_rows(path: Path) -> pd.DataFrame:
     rows = pd.read_csv(path, dtype=str, keep_default_na=False, index_col="item")
     if len(repeated := rows.index[rows.index.duplicated()]):
         raise LedgerError(f"{path.name} lists {repeated[0]!r} twice.")
-    absent = [name for name in ("interval", "reason", "retired") if name not in rows]
+    absent = [name for name in ("interval", "reason", "retired", "cell") if name not in rows]
     return rows.assign(**dict.fromkeys(absent, ""))
 
 
@@ -64,10 +65,11 @@ class Ledger:
     Args:
         paper: The name of the paper's file in ``data``, without its extension.
         stored: Whether the values come from a stored summary. They are still checked.
+        strict: Whether a row that is not as declared raises, or is only pointed out.
     """
 
-    def __init__(self, paper: str, stored: bool = False) -> None:
-        self._paper, self._stored = paper, stored
+    def __init__(self, paper: str, stored: bool = False, *, strict: bool = True) -> None:
+        self._paper, self._stored, self._strict = paper, stored, strict
         self._rows = read_rows(data_file(f"{paper}.csv"))
         self._found: dict[str, tuple[float | None, str, Span]] = {}
 
@@ -77,10 +79,15 @@ class Ledger:
             raise LedgerError(f"{self._paper} has no group {group!r}.")
         return rows
 
-    def _row(self, item: str) -> pd.Series:
-        if item not in self._rows.index:
-            raise LedgerError(f"{self._paper} has no row {item!r}.")
-        return self._rows.loc[item]
+    def _object(self, message: str) -> None:
+        if self._strict:
+            raise LedgerError(message)
+        print(f"Changed: {message}")
+
+    def _lacks(self, item: str) -> bool:
+        if absent := item not in self._rows.index:
+            self._object(f"{self._paper} has no row {item!r}.")
+        return absent
 
     def printed(self, group: str) -> pd.Series:
         """A group's printed values, by detail; NaN for a statement in words."""
@@ -91,7 +98,9 @@ class Ledger:
         self, item: str, computed: float, attainable: tuple[float, float] | None = None
     ) -> None:
         """Check a number. ``attainable`` is its range as the rounded inputs vary."""
-        printed = self._row(item)["printed"]
+        if self._lacks(item):
+            return
+        printed = self._rows.loc[item, "printed"]
         status = "exact" if rounds_to(computed, printed) else "differs"
         if status == "differs" and attainable is not None:
             low, high = attainable
@@ -106,7 +115,8 @@ class Ledger:
 
     def claim(self, item: str, holds: bool, computed: float) -> None:
         """Check a statement in words, and keep the number that decides it."""
-        self._record(item, computed, "agrees" if holds else "differs")
+        if not self._lacks(item):
+            self._record(item, computed, "agrees" if holds else "differs")
 
     def check_reconstruction(self, name: str, results: pd.Series) -> None:
         """Check a shipped reconstruction's ``results``, by item, and judge its held-out rows.
@@ -125,11 +135,11 @@ class Ledger:
             # A sampler takes another path on another processor; the rest is stored to 5 digits.
             allowance = _SAMPLER_ERROR if "BAYES" in item else 1e-3
             if not math.isclose(results[item], shipped[item], rel_tol=allowance):
-                raise LedgerError(
+                self._object(
                     f"{file} is out of date at {item!r}: stored {shipped[item]}, computed "
                     f"{results[item]}. To regenerate it, run data/reconstruct_{name}.py"
                 )
-            (low, high), span = allowed_by(self._row(item)), (values.min(), values.max())
+            (low, high), span = allowed_by(self._rows.loc[item]), (values.min(), values.max())
             reached = span[0] <= high and low <= span[1]
             self._record(item, values.median(), "predicted" if reached else "missed", span)
 
@@ -140,16 +150,18 @@ class Ledger:
                 self._record(item, None, "private")
 
     def _record(self, item: str, computed: float | None, status: str, span: Span = None) -> None:
-        row = self._row(item)
+        row = self._rows.loc[item]
         facts = f"{self._paper}, {item!r}: printed {row['printed']}, computed {computed}"
-        if computed is not None and not math.isfinite(computed):
-            raise LedgerError(f"{facts}.")
         if status in ("exact", "rounding", "agrees") and row["status"] in ("consistent", "fitted"):
             status = row["status"]  # The same check, on numbers that are not the paper's data.
-        if status != row["status"]:
-            raise LedgerError(f"{facts}, so it is {status!r} but is declared {row['status']!r}.")
-        if status == "differs" and not (row["pinned"] and rounds_to(computed or 0, row["pinned"])):
-            raise LedgerError(f"{facts}, but the computed value is pinned at {row['pinned']!r}.")
+        if computed is not None and not math.isfinite(computed):
+            self._object(f"{facts}.")
+        elif status != row["status"]:
+            self._object(f"{facts}, so it is {status!r} but is declared {row['status']!r}.")
+        elif status == "differs" and not (
+            row["pinned"] and rounds_to(computed or 0, row["pinned"])
+        ):
+            self._object(f"{facts}, but the computed value is pinned at {row['pinned']!r}.")
         value = None if computed is None else float(computed)
         self._found[item] = (
             value,
@@ -178,9 +190,14 @@ class Ledger:
         return table(frame if any(frame["Range"]) else frame.drop(columns="Range"))
 
 
+def audit(paper: str, stored: bool = False) -> Ledger:
+    """A replication report's ledger: strict in a build, and open to experiment elsewhere."""
+    return Ledger(paper, stored, strict=building())
+
+
 def format_computed(value: float | None, printed: str) -> str:
     """Two more decimals than the paper gives, so that the rounding can be seen."""
-    if value is None or math.isnan(value):
+    if value is None or not math.isfinite(value):
         return "–"
     try:
         places = -int(Decimal(printed).as_tuple().exponent)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from hiddenbias._errors import InputError
-from hiddenbias.book._page.ledger import RECORDS_VARIABLE
+from hiddenbias.book._page.checks import RECORDS_VARIABLE
 from hiddenbias.book._site.progress import Progress, event_in
 from hiddenbias.book._sources import BOOK_VARIABLE, CHECKPOINTS_VARIABLE
 

@@ -16,7 +16,8 @@ from sphinx.config import ENUM
 from sphinx.errors import ExtensionError
 from sphinx.util.docutils import SphinxDirective
 
-from hiddenbias.book._page.ledger import CHAPTER_VARIABLE, RECORDS_VARIABLE
+from hiddenbias.book._page.checks import RECORDS_VARIABLE
+from hiddenbias.book._page.ledger import CHAPTER_VARIABLE
 from hiddenbias.book._site import accounts, generated, notebooks, references, replay
 from hiddenbias.book._site.progress import tell
 

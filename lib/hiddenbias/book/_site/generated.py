@@ -15,7 +15,7 @@ from hiddenbias._format import html_table
 from hiddenbias._report.analysis import analyse
 from hiddenbias.book._page.ledger import PAPERS
 from hiddenbias.book._site.accounts import LEFT_OUT, omissions
-from hiddenbias.book._site.scoreboard import detail, overview, rows_table
+from hiddenbias.book._site.scoreboard import detail, headline, overview, rows_table
 from hiddenbias.book._studies import abciximab, catheterisation, lindner
 
 _PACKAGES = (
@@ -37,6 +37,10 @@ def _gap(printed: str, computed: float) -> str:
 
 def scoreboard(edition: Edition) -> str:
     return overview(edition.ledger) + detail(edition.ledger, edition.book)
+
+
+def totals(edition: Edition) -> str:
+    return headline(edition.ledger)
 
 
 def discrepancies(edition: Edition) -> str:
@@ -95,4 +99,6 @@ def checksums(edition: Edition) -> str:
     )
 
 
-PARTS = {part.__name__: part for part in (scoreboard, discrepancies, versions, seeds, checksums)}
+PARTS = {
+    part.__name__: part for part in (scoreboard, totals, discrepancies, versions, seeds, checksums)
+}

@@ -17,7 +17,8 @@ from myst_nb.core.execute import create_client as usual_client
 from myst_nb.core.execute.base import NotebookClientBase
 from myst_nb.core.execute.inline import NotebookClientInline
 
-from hiddenbias.book._page.ledger import CHAPTER_VARIABLE, RECORDS_VARIABLE
+from hiddenbias.book._page.checks import RECORDS_VARIABLE
+from hiddenbias.book._page.ledger import CHAPTER_VARIABLE
 from hiddenbias.book._site.cache import SavedRun
 from hiddenbias.book._site.progress import tell
 from hiddenbias.book._sources import BOOK_VARIABLE

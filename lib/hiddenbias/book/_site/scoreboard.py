@@ -48,11 +48,19 @@ def _swatch(kind: str, size: str) -> str:
     return f'<span title="{kind}" style="{style}"></span>'
 
 
+def _counts(rows: pd.DataFrame) -> dict[str, int]:
+    found = {kind: int(rows["status"].isin(about[0]).sum()) for kind, about in _KINDS.items()}
+    return {kind: count for kind, count in found.items() if count}
+
+
+def headline(ledger: pd.DataFrame) -> str:
+    return f"<p>{_sentence(_counts(ledger))}</p>"
+
+
 def overview(ledger: pd.DataFrame) -> str:
     parts, longest, seen = [], ledger["paper"].value_counts().max(), set[str]()
     for paper, rows in ledger.groupby("paper", sort=False):
-        found = {kind: int(rows["status"].isin(about[0]).sum()) for kind, about in _KINDS.items()}
-        counts = {kind: count for kind, count in found.items() if count}
+        counts = _counts(rows)
         seen |= counts.keys()
         label = ", ".join(f"{kind} {count}" for kind, count in counts.items())
         bar = "".join(_swatch(kind, f"flex:{count}") for kind, count in counts.items())

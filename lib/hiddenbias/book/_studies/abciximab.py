@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.interpolate import make_interp_spline
 
-from hiddenbias._errors import AnalysisWarning, InputError
+from hiddenbias._errors import AnalysisWarning, InputError, warn
 from hiddenbias._files import write_whole
 from hiddenbias._input.files import read_table
 from hiddenbias._ipw.moments import NO_ERROR, Moments, Strength, Target
 from hiddenbias._ipw.result import IPWResult, estimate_from, strength_of
+from hiddenbias._ipw.score_error import tau_to_lambda
 from hiddenbias._ipw.weighting import ipw
+from hiddenbias._types import Array
 from hiddenbias.book._page.explorers import TAUS
 from hiddenbias.book._page.ledger import LedgerError
 from hiddenbias.book._sources import data_file, shipped_sources
@@ -103,15 +106,31 @@ def _leaves(node: Any, path: str = "") -> dict[str, float]:
 class _StoredMoments:
     summary: dict[str, Any]
 
-    def moments(self, strength: Strength) -> Moments:
-        if _key(strength) not in self.summary["score_error_moments"]:
-            raise InputError(
-                "The stored summary has tau from 0 to 0.6 in steps of 0.05. For other values, get "
-                "the patients with: hiddenbias fetch"
+    def _score_errors(self, strength: Strength) -> Array:
+        stored = self.summary["score_error_moments"]
+        if _key(strength) in stored:
+            return np.array(stored[_key(strength)])
+        # Each moment is nearly proportional to λ or its square, so the ratios interpolate well.
+        model = "probit" if strength.model == "probit" else "unspecified"
+        powers = np.append(np.ones(10), [2, 2])
+        lambdas = [tau_to_lambda(tau) for tau in TAUS[1:]]
+        ratios = [
+            np.array(stored[_key(strength_of(tau, None, model))]) / lam**powers
+            for tau, lam in zip(TAUS[1:], lambdas, strict=True)
+        ]
+        wanted = tau_to_lambda(strength.treated) if model == "probit" else strength.treated
+        if beyond := model == "probit" and wanted > lambdas[-1]:
+            warn(
+                f"The stored summary stops at tau {TAUS[-1]:g}, so this is extrapolated. For exact "
+                "values, get the patients with: hiddenbias fetch"
             )
+        curve = make_interp_spline(lambdas, ratios, k=1 if beyond else 3)
+        return np.asarray(curve(wanted) * wanted**powers)
+
+    def moments(self, strength: Strength) -> Moments:
         table = np.zeros((11, 12))
         table[:9, :10] = self.summary["moments"]
-        table[9:] = self.summary["score_error_moments"][_key(strength)]
+        table[9:] = self._score_errors(strength)
         table[:9, 10:] = table[9:, 1:10].T
         return Moments(table[:, 0], table[:, 1:])
 

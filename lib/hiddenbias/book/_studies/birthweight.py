@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from hiddenbias._external.result import ExternalResult
+from hiddenbias._regression import fit_binary
 from hiddenbias._types import Array
 from hiddenbias.book._sources import counted_rows, data_file
 
@@ -92,17 +93,18 @@ def reconstructed_births() -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def survey_odds_ratios(validation: pd.DataFrame, confounders: list[str]) -> pd.DataFrame:
     """A column of Table 2: survey-weighted logistic regression, with robust 95% limits."""
-    import statsmodels.api as sm
-
-    design = pd.get_dummies(validation[[EXPOSURE, *confounders]], prefix_sep=": ", drop_first=True)
-    fit = sm.GLM(
-        validation[OUTCOME],
-        sm.add_constant(design.astype(float)),
-        sm.families.Binomial(),
-        var_weights=validation[WEIGHT],
-    ).fit(cov_type="HC0")
-    table = np.exp(pd.concat([fit.params, fit.conf_int()], axis=1)).drop("const")
-    return table.set_axis(["odds ratio", "lower", "upper"], axis=1)
+    columns = (
+        pd.get_dummies(validation[[name]], prefix_sep=": ", drop_first=True)
+        for name in (EXPOSURE, *confounders)
+    )
+    design = pd.concat(columns, axis=1).astype(float)
+    matrix = np.column_stack([np.ones(len(design)), design])
+    outcome, weight = (validation[name].to_numpy(float) for name in (OUTCOME, WEIGHT))
+    fit = fit_binary(matrix, outcome, counts=weight)
+    residuals = weight * (outcome - expit(matrix @ fit.coefficients))
+    se = np.linalg.norm(residuals[:, None] * matrix @ fit.covariance, axis=0)
+    limits = fit.coefficients[:, None] + np.outer(se, [0, -1, 1]) * ndtri(0.975)
+    return pd.DataFrame(np.exp(limits[1:]), design.columns, ["odds ratio", "lower", "upper"])
 
 
 def results(fits: Mapping[str, ExternalResult], validation: pd.DataFrame) -> pd.Series:

@@ -1,8 +1,10 @@
-"""A reconstruction of the private coronary patients of Rosenbaum and Rubin, from their tables."""
+"""The coronary study of Rosenbaum and Rubin: its printed table, and patients rebuilt from print."""
 
 import pandas as pd
 
 from hiddenbias._subclass.subclassify import subclassify
+from hiddenbias._table import SubclassTable
+from hiddenbias.book._page.ledger import Ledger
 from hiddenbias.book._sources import counted_rows
 
 TREATMENT, SCORE = "Surgery", "Share given surgery"
@@ -11,6 +13,24 @@ ENDPOINTS = {
     "survival": ("Months alive", "Died"),
     "improvement": ("Months improved", "Improvement ended"),
 }
+
+
+def table_1(year: int) -> pd.DataFrame:
+    """Table 1 as the paper of 1983 or of 1984 prints it, by subclass and arm."""
+    cells = Ledger(f"rr{year}").printed("Table 1")
+    labels = (detail.split(", ") for detail in cells.index)
+    cells.index = pd.MultiIndex.from_tuples(
+        [(int(subclass), *rest) for subclass, *rest in labels], names=["Subclass", "Arm", None]
+    )
+    return cells.unstack(sort=False).astype({"patients": int})
+
+
+def improvement(year: int = 1984, nudge: float = 0.0) -> SubclassTable:
+    """That table's counts and proportions improved, with ``nudge`` added to the latter."""
+    table = table_1(year).rename(columns={"improvement": "improved"})
+    arms = [table.xs(arm, level="Arm") for arm in ("surgical", "medical")]
+    columns = [arm["patients"] for arm in arms] + [arm["improved"] + nudge for arm in arms]
+    return SubclassTable(*columns, treated_label="surgery")
 
 
 def reconstructed_patients() -> pd.DataFrame:

@@ -1,0 +1,35 @@
+"""A page's checks. They stop a build, but only inform a reader, who changes things on purpose."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+RECORDS_VARIABLE = "HIDDENBIAS_RECORDS"
+
+
+def building() -> bool:
+    return bool(os.environ.get(RECORDS_VARIABLE))
+
+
+def object_to(message: str) -> None:
+    if building():
+        raise AssertionError(message)
+    print(message)
+
+
+def expect(holds: object, statement: str) -> None:
+    """Check a ``statement`` that the text makes about a result."""
+    if not holds:
+        object_to(f"With these settings it is not true that {statement}.")
+
+
+def agree(ours: ArrayLike, library: ArrayLike, within: float = 1e-9) -> None:
+    """Say whether a chapter's own code gives the library's numbers."""
+    arrays = [np.atleast_1d(np.asarray(each, dtype=float)) for each in (ours, library)]
+    for name, values in zip(("From scratch:", "The library: "), arrays, strict=True):
+        print(name, *(f"{value:.6f}" for value in values.ravel()))
+    if arrays[0].shape == arrays[1].shape and np.all(np.abs(arrays[0] - arrays[1]) <= within):
+        print(f"They agree to within {within:.2g}.")
+    else:
+        object_to(f"They do not agree to within {within:.2g}.")

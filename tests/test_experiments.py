@@ -1,0 +1,104 @@
+"""A reader changes things in each downloaded notebook, and runs it all. Run `make book` first."""
+
+import re
+from pathlib import Path
+
+import jupytext
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "_build/html/notebooks"
+# For each notebook, the edits, and what its outputs must then contain.
+EXPERIMENTS = {
+    "01-primer": ({"SEED = 1": "SEED = 2", "[0.9, 0.5]": "[0.7, 0.5]", "0.4 + 0.4": "1"}, ["Hint"]),
+    "02-subclassification": (
+        {"count=5": "count=3", "5**0.5": "1", "12, 36]": "12, 24]", "robustness=1.0": "0"},
+        ["do not agree", "<mark>", "no counterpart", "not true that"],
+    ),
+    "03-catheterisation": ({"rare=250": "rare=300", "at=180": "at=90"}, ["Hint"]),
+    "04-binary-confounder": (
+        {"1 - pi, 3, or_y": "1 - pi, 5, or_y", "in (2, 3)": "in (2, 10)", "np.log(2)": "np.log(9)"},
+        ["0 of 60 numbers match", "no counterpart for 24"],
+    ),
+    "05-weighting-bounds": (
+        {"ndtri(0.75)": "ndtri(0.9)", "100_000, 0.5": "5000, 3", "rho=0.5,": "rho=1,"},
+        ["0 of 14 numbers match"],
+    ),
+    "06-abciximab": (
+        {"(0.1, 0.2, 0.3, 0.4)": "(0.01, 0.33, 0.9)", '["unnormalised"]': '["normalised"]'},
+        ["<mark>", "extrapolated"],
+    ),
+    "07-validation-data": (
+        {
+            "= 6000": "= 120",
+            "= 2000": "= 200",
+            "10_000": "500",
+            "likelihood=False": "likelihood=True",
+        },
+        ["<mark>", "not converged"],
+    ),
+    "08-simulation": ({"100, [100, 250, 500, 1000]": "3, [150, 1000]"}, ["not true that"]),
+    "09-known-answer": ({"SPLITS = 20": "SPLITS = 2", "= 1500": "= 50", "m=1115": "m=600"}, []),
+    "10-your-own-study": (
+        {"OPTIONS = {}": 'OPTIONS = {"estimand": "att"}', ', "region"]': "]"},
+        ["effect on the treated"],
+    ),
+    "11-which-method": ({'["Age", "Sex"]': '["Age"]', "= 1500": "= 50", "tau=0.3": "tau=0.01"}, []),
+    "12-replication-1984": ({"n_subclasses=1": "n_subclasses=1, treated=0"}, ["Changed: "]),
+    "13-replication-1983": (
+        {"table = coronary.improvement(1983)": "table = coronary.improvement(1983, 0.1)"},
+        ["Changed: "],
+    ),
+    "14-replication-shen": (
+        {"0.5, 0.25, 0.15": "0.4, 0.25, 0.1", "tau=0.4": "tau=0.01"},
+        ["Changed: "],
+    ),
+    "15-replication-mccandless": (
+        {"6000": "50", 'likelihood": False': 'likelihood": True', "range(15)": "range(2)"},
+        ["is out of date"],
+    ),
+}
+
+
+@pytest.fixture
+def run(require, tmp_path, monkeypatch):
+    require(NOTEBOOKS.exists(), "the site is not built: run make book")
+    monkeypatch.setenv("HIDDENBIAS_DATA", str(tmp_path))  # As for most readers: no patient file.
+
+    def outputs(name, edits):
+        notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
+        code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+        for old, new in edits.items():
+            assert any(old in cell.source for cell in code), old
+            for cell in code:
+                cell.source = cell.source.replace(old, new)
+        NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+        return str([cell.outputs for cell in code])
+
+    return outputs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("chapters/[0-9]*.md")))
+def test_changed_parameters_raise_nothing(run, name):
+    edits, expected = EXPERIMENTS[name]
+    shown = run(name, edits)
+    assert not [text for text in expected if text not in shown]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["02-subclassification", "04-binary-confounder", "05-weighting-bounds"]
+)
+def test_a_student_notebook_runs_with_its_starters(run, name):
+    assert run(f"student/{name}", {}).count("No answer yet") == 2
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_no_cell_asserts_and_no_chapter_handles_a_ledger(name):
+    cells = jupytext.read(ROOT / f"chapters/{name}.md").cells
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    assert not re.search(r"\bassert\b|\braise\b|self_check|Ledger\(", code)
+    assert "replication" in name or not re.search(r"ledger|audit", code)
