@@ -58,6 +58,20 @@ def _value(text: str, rival: str | None) -> str:
     return f"<td><mark>{html.escape(text)}</mark><br><small>{html.escape(rival)}</small></td>"
 
 
+def _least_width(frame: pd.DataFrame) -> float:
+    """In ems, with every space broken. A stylesheet can shrink the type until that fits."""
+
+    def longest(labels: Any) -> int:
+        return max((len(word) for label in labels for word in str(label).split(" ")), default=0)
+
+    sides = [(frame.index.names[at], frame.index.unique(at)) for at in range(frame.index.nlevels)]
+    columns = zip(frame.columns.get_level_values(-1), as_text(frame).to_numpy().T, strict=True)
+    return sum(
+        0.55 + max(0.68 * longest([heading or ""]), 0.6 * longest(cells))
+        for heading, cells in [*sides, *columns]
+    )
+
+
 def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None = None) -> str:
     """A table with every label kept as text. ``marks`` has a rival value for some positions."""
     rivals = marks or {}
@@ -69,7 +83,7 @@ def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None 
         if len(head) == frame.columns.nlevels - 1 and any(frame.index.names):
             corner = list(frame.index.names)
             if name is not None:
-                corner[-1] = f"{corner[-1] or ''} \\ {name}"
+                corner[-1] = f"{corner[-1]} \\ {name}" if corner[-1] else name
         head.append([*(_cell("th", label) for label in corner), *cells])
     body = [
         [level[at] for level in side]
@@ -79,5 +93,6 @@ def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None 
     top, rest = ("".join(f"<tr>{''.join(row)}</tr>\n" for row in rows) for rows in (head, body))
     return (
         '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" style="overflow-x:auto">'
-        f'<table class="dataframe"><thead>{top}</thead><tbody>{rest}</tbody></table></div>'
+        f'<table class="dataframe" style="--hb-ems:{_least_width(frame):.1f}">'
+        f"<thead>{top}</thead><tbody>{rest}</tbody></table></div>"
     )

@@ -39,14 +39,16 @@ def diagram(
         ax.annotate("", (x1, y1), (x0, y0), arrowprops={**style, **ends, "color": colour})
         # A label goes above a level arrow, and on the outer side of any other.
         outward = 0 if y0 == y1 else -1 if x0 + x1 < 2 else 1
-        lift = (
-            4 if y0 == y1 else 0 if x0 == x1 else 5 if outward * (x1 - x0) * (y1 - y0) > 0 else -5
-        )
+        above = y0 == y1 or outward * (x1 - x0) * (y1 - y0) > 0
         place: dict[str, Any] = {
             "ha": ("center", "left", "right")[outward],
-            "va": "center" if outward else "bottom",
+            "va": "center" if x0 == x1 else "bottom" if above else "top",
         }
         middle = (x0 + x1) / 2, (y0 + y1) / 2
         ax.annotate(
-            label, middle, (9 * outward, lift), textcoords="offset points", **centred | place
+            label,
+            middle,
+            (7 * outward, 0 if outward else 4),
+            textcoords="offset points",
+            **centred | place,
         )

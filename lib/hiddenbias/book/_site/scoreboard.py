@@ -77,7 +77,7 @@ def overview(ledger: pd.DataFrame) -> str:
         if kind in seen
     )
     left_out = f"<p>{html.escape(said)}</p>" if (said := omissions(ledger)) else ""
-    return f"<p>{key}</p>{''.join(parts)}{left_out}"
+    return f"<p class='hb-key'>{key}</p>{''.join(parts)}{left_out}"
 
 
 def rows_table(ledger: pd.DataFrame, *columns: str) -> str:
