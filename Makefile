@@ -1,10 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: book test lab lint pins
+.PHONY: book lite pdf slides editions test lab lint pins
 
 book: .venv/book
 	$(BIN)/hiddenbias build $(BUILD)
+
+lite pdf slides: .venv/book .venv/editions
+	$(BIN)/hiddenbias build $(BUILD) --editions $@
+
+editions: .venv/book .venv/editions
+	$(BIN)/hiddenbias build $(BUILD) --editions lite pdf slides
+
+# A copy of Pyodide, with which `make test` tries the browser edition. It needs npm.
+_build/pyodide: | .venv/book
+	$(BIN)/python scripts/local_pyodide.py $@
 
 test: .venv/book .venv/files .venv/dev
 	$(BIN)/pytest $(TESTS)

@@ -1,6 +1,9 @@
 title: Hidden Bias
 author: The Hidden Bias authors
 copyright: "2026"
+repository:
+  url: ""  # Such as https://github.com/you/hidden-bias. Each chapter then links to Binder.
+  branch: main
 only_build_toc_files: true
 exclude_patterns: [_build, .venv, "chapters/*.ipynb", "**.ipynb_checkpoints"]
 bibtex_bibfiles: [references.bib]

@@ -28,10 +28,15 @@ parts:
       - file: chapters/14-replication-shen
       - file: chapters/15-replication-mccandless
       - file: chapters/discrepancies
+  - caption: Teaching
+    chapters:
+      - file: chapters/instructors
+      - file: chapters/summary
+      - file: chapters/assignment
+      - file: chapters/marking-guide
   - caption: Reference
     chapters:
       - file: chapters/glossary
-      - file: chapters/instructors
       - file: chapters/api
       - file: chapters/build-record
       - file: chapters/references

@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
+from browsing import address, browser  # noqa: F401
 from scipy.special import expit
 
 from hiddenbias.book import catheterisation

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
@@ -287,3 +288,49 @@ def test_chapters_can_be_dropped_added_and_reordered(book):
     assert pd.read_csv(book.site / "ledger.csv")["status"].tolist() == ["exact", "left out"]
     assert "says Rosenbaum and Rubin (1983). See the other page." in book.page("one")
     assert not list(book.site.rglob("two.*"))
+
+
+DECK = """# A deck
+
+## It is {{one: f"{value:.2f}"}}
+
+% Say so.
+"""
+
+
+def test_an_edition_is_linked_only_while_it_matches_the_book(book, require):
+    require(find_spec("sphinx_revealjs"), "the editions extra is not installed")
+
+    def linked():
+        assert ("Slides" in book.page("one")) == (book.site / "slides").exists()
+        assert not re.search("PDF|browser|Binder", book.page("one"))
+        return (book.site / "slides").exists()
+
+    assert not linked()
+    book.write("chapters/slides/deck.md", DECK)
+    assert book.build("--editions", "slides") == []
+    assert "It is 3.41" in (book.site / "slides/deck.html").read_text(encoding="utf-8")
+    book.build()
+    assert linked()
+    book.edit("chapters/slides/deck.md", ".2f", ".3f")
+    before, failed = book.files(), book.run("--editions", "slides")
+    assert "which the prose of one does not" in failed.stderr
+    assert book.files() == before
+    book.build()
+    assert not linked()
+
+
+def test_launch_links_follow_the_repository(book):
+    book.edit("_config.yml", 'url: ""', "url: https://github.com/a/b.git")
+    book.build()
+    markup = (book.site / "chapters/one.html").read_text(encoding="utf-8")
+    assert '"https://mybinder.org/v2/gh/a/b/main?urlpath=lab/tree/chapters/one.ipynb"' in markup
+    assert '"https://codespaces.new/a/b/tree/main"' in markup
+
+
+def test_without_latex_the_pdf_says_what_to_install(book, monkeypatch):
+    monkeypatch.setitem(book.environment, "PATH", str(book.root))
+    done = book.run("--editions", "pdf")
+    assert done.returncode == 1
+    assert "lacks xelatex" in done.stderr
+    assert "apt-get install texlive-xetex" in done.stderr

@@ -24,7 +24,7 @@ LAYERS = [
     ["book._page"],
     ["book._studies"],
     ["book"],
-    ["book._site"],
+    ["book._site", "book._kit"],
     ["_cli"],
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -1,11 +1,7 @@
 """The built site, in Chromium. Run `make book` first."""
 
-import functools
 import json
 import re
-import shutil
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -13,7 +9,6 @@ import nbformat
 import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import sync_playwright
 
 import hiddenbias as hb
 from hiddenbias.book import abciximab, coronary
@@ -22,9 +17,6 @@ ROOT = Path(__file__).parents[1]
 SITE = ROOT / "_build/html"
 PAGES = sorted(path.stem for path in (ROOT / "chapters").glob("*.md"))
 NUMBERED = [name for name in PAGES if name[0].isdigit()]
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 # Code, tables and equations that would have to be scrolled sideways.
 CLIPPED = """
     [...document.querySelectorAll("article :is(pre, div, table, div.math *)")]
@@ -32,27 +24,6 @@ CLIPPED = """
     .filter(e => e.scrollWidth > e.clientWidth + 1)
     .map(e => `${e.scrollWidth - e.clientWidth}px: ${e.textContent.trim().slice(0, 70)}`)"""
 pytestmark = pytest.mark.slow
-
-
-class Quiet(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture(scope="module")
-def address(require):
-    require((SITE / "ledger.csv").exists(), "the site is not built: run make book")
-    with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(Quiet, directory=SITE)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/"
-        server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser(require):
-    require(CHROMIUM, "Chromium is not on the PATH, so the site was not tested in a browser")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 @pytest.fixture
@@ -119,8 +90,8 @@ def test_internal_links(visit, address, name):
     for link in set(visit(name).eval_on_selector_all("a[href]", "all => all.map(a => a.href)")):
         if link.startswith(address):
             parts = urlsplit(link)
-            text = (SITE / unquote(parts.path[1:])).read_text(encoding="utf-8")
-            assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in text, link
+            content = (SITE / unquote(parts.path[1:])).read_bytes()
+            assert not parts.fragment or f'id="{unquote(parts.fragment)}"'.encode() in content, link
 
 
 def slide(page, **presses):

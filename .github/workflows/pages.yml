@@ -23,7 +23,11 @@ jobs:
           python-version: "3.11"
       - run: make .venv/book && .venv/bin/hiddenbias fetch
         continue-on-error: true  # Without the patient file the book uses its stored summary.
-      - run: make book BUILD=--fresh
+      - run: |
+          sudo apt-get update
+          sudo apt-get install -y --no-install-recommends \
+            texlive-xetex latexmk fonts-freefont-otf texlive-fonts-recommended tex-gyre
+      - run: make editions BUILD=--fresh
       - run: make test
       - uses: actions/upload-pages-artifact@v5
         with:

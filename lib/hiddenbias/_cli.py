@@ -72,7 +72,19 @@ def _report(args: argparse.Namespace) -> None:
 def _build(args: argparse.Namespace) -> None:
     from hiddenbias.book._site.build import build
 
-    build(args.folder, fresh=args.fresh)
+    build(args.folder, args.fresh, args.editions, args.pyodide)
+
+
+def _kit(args: argparse.Namespace) -> None:
+    from hiddenbias.book._kit import read_roster, write_kit
+
+    names = (
+        read_roster(args.roster)
+        if args.roster
+        else [f"Student {at + 1:02}" for at in range(args.students)]
+    )
+    key = write_kit(args.folder, names, args.seed)
+    print(f"Wrote {len(names)} simulated studies. Keep {key.parent} to yourself: it has the key.")
 
 
 def _new(args: argparse.Namespace) -> None:
@@ -168,6 +180,7 @@ def _parser() -> argparse.ArgumentParser:
             "run what has changed, check the ledger and write the site",
         ),
         ("new", _new, "write the book's sources into a folder"),
+        ("kit", _kit, "write a simulated study for each student, and the instructor's key"),
         ("fetch", _fetch, "download the abciximab patients; the only use of the network"),
         ("summarise", _summarise, "regenerate the stored abciximab summary from the patients"),
         ("simulate", _simulate, "run the simulation of McCandless et al."),
@@ -179,6 +192,20 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("build", "summarise"):
         made[name].add_argument("folder", type=Path, nargs="?", default=Path(), help="the book")
     made["build"].add_argument("--fresh", action="store_true", help="reuse no earlier results")
+    add = made["build"].add_argument
+    add(
+        "--editions",
+        nargs="+",
+        default=[],
+        choices=["lite", "pdf", "slides"],
+        help="also make these",
+    )
+    add("--pyodide", type=Path, metavar="FOLDER", help="for lite: serve this copy, not the CDN's")
+    made["kit"].add_argument("folder", type=Path, help="a new or empty folder")
+    made["kit"].add_argument("--seed", type=int, help="to repeat a kit; default: a secret new one")
+    add = made["kit"].add_mutually_exclusive_group(required=True).add_argument
+    add("--students", type=int, metavar="N", help="the size of the class")
+    add("--roster", type=Path, metavar="FILE", help="a text file with one name on each line")
     add = made["simulate"].add_argument
     add("--replicates", type=int, default=1000, help="at each validation size; default: 1000")
     add("--jobs", type=int, default=-1, help="workers; default: one for each core")

@@ -31,6 +31,7 @@ figcaption { color: #444; font-size: .92rem }
 class Picture:
     png: bytes
     caption: str
+    figure: Any
 
     @classmethod
     def of(cls, draw: Callable[[Any], Any], caption: str, height: float = 4.4) -> "Picture":
@@ -39,7 +40,7 @@ class Picture:
         figure, buffer = Figure((6.6, height), layout="constrained"), io.BytesIO()
         draw(figure.add_subplot())
         figure.savefig(buffer, format="png", dpi=130, facecolor="white")
-        return cls(buffer.getvalue(), caption)
+        return cls(buffer.getvalue(), caption, figure)
 
 
 Block: TypeAlias = str | pd.DataFrame | Picture

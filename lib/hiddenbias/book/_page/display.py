@@ -1,11 +1,12 @@
 """One look for the chapters' figures, tables and cautions."""
 
 import html
+import io
 import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,18 +14,52 @@ import pandas as pd
 
 from hiddenbias._errors import AnalysisWarning
 from hiddenbias._format import as_text, html_table
+from hiddenbias._report.document import Section
+from hiddenbias.book._page.checks import building
 
 
 @dataclass(frozen=True, repr=False)
 class Shown:
     markup: str
     text: str
+    on_paper: bytes | None = None
+
+    def _repr_pdf_(self) -> bytes | None:
+        return self.on_paper
 
     def _repr_html_(self) -> str:
         return self.markup
 
     def __repr__(self) -> str:
         return self.text
+
+
+def as_pdf(figure: Any) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="pdf", bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def _show_section(section: Any) -> None:
+    from IPython.display import display
+
+    for block in section.blocks:
+        part = replace(section, blocks=[block])
+        bundle = {"text/html": part._repr_html_(), "text/plain": repr(part)}
+        if figure := getattr(block, "figure", None):
+            # On paper the PDF takes the place of the HTML, and so the caption must follow it.
+            display(bundle | {"application/pdf": as_pdf(figure)}, raw=True)
+            bundle = {"text/html": f"<p hidden>{html.escape(block.caption)}</p>"}
+        display(bundle, raw=True)
+
+
+def _keep_vector_figures() -> None:
+    """Give each figure a PDF form too, so that the printed book need not run the chapters again."""
+    from IPython import get_ipython
+    from matplotlib_inline.backend_inline import set_matplotlib_formats
+
+    if shell := get_ipython():
+        set_matplotlib_formats("png", "pdf")
+        shell.display_formatter.ipython_display_formatter.for_type(Section, _show_section)
 
 
 def setup() -> None:
@@ -35,6 +70,8 @@ def setup() -> None:
 
     # The inline backend sets a style of its own when the first figure is made.
     plt.close(plt.figure())
+    if building():
+        _keep_vector_figures()
     plt.rcParams.update(
         {
             "figure.figsize": (5.8, 3.4),

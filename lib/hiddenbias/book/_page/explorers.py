@@ -10,10 +10,34 @@ import pandas as pd
 from hiddenbias._confounder.search import confounder_grid
 from hiddenbias._ipw.result import IPWResult
 from hiddenbias._table import SubclassTable
-from hiddenbias.book._page.display import Shown
+from hiddenbias.book._page.checks import building
+from hiddenbias.book._page.display import Shown, as_pdf
 
 TAUS = np.arange(13) / 20
 _ODDS_RATIOS = [1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32]
+
+
+def _still(
+    what: str, sliders: dict[str, tuple[str, float]], grid: pd.DataFrame, results: list[str]
+) -> bytes:
+    """For paper: a panel for each slider, moved while the others stay where they start."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((6.8, 2.7), layout="constrained")
+    axes = figure.subplots(1, len(sliders), sharey=True)
+    for ax, (moving, (label, start)) in zip(axes, sliders.items(), strict=True):
+        held = np.all(
+            [np.isclose(grid[name], at) for name, (_, at) in sliders.items() if name != moving],
+            axis=0,
+        )
+        x, low, high, *limits = grid.loc[held, [moving, *results]].astype(float).to_numpy().T
+        ax.fill_between(x, *limits, alpha=0.2, linewidth=0, label="95% interval")
+        ax.fill_between(x, low, high, color="C1", linewidth=1.5, label=what)
+        ax.axvline(start, color="0.4", linestyle=":", label="Its value in the other panels")
+        ax.axhline(0, color="black", linewidth=0.8)
+        ax.set_xlabel(label, fontsize="small")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return as_pdf(figure)
 
 
 def _explorer(
@@ -38,7 +62,9 @@ def _explorer(
         {"what": what, "axes": axes, "rows": rows, "span": span}, separators=(",", ":")
     )
     page = Template(Path(__file__).with_name("explorer.html").read_text(encoding="utf-8"))
-    return Shown(page.substitute(name=name, controls=controls, data=data), f"[Sliders: {what}]")
+    markup = page.substitute(name=name, controls=controls, data=data)
+    still = _still(what, sliders, grid, results) if building() else None
+    return Shown(markup, f"[Sliders: {what}]", still)
 
 
 def confounder_explorer(table: SubclassTable) -> Shown:

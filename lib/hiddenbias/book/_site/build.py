@@ -8,13 +8,14 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO
 
 from hiddenbias._errors import InputError
 from hiddenbias.book._page.checks import RECORDS_VARIABLE
+from hiddenbias.book._site.editions import links, lite, pdf, slides
 from hiddenbias.book._site.progress import Progress, event_in
 from hiddenbias.book._sources import BOOK_VARIABLE, CHECKPOINTS_VARIABLE
 
@@ -51,11 +52,13 @@ def _lines(stream: IO[str], progress: Progress) -> Iterator[str]:
         progress.tick()
 
 
-def _run_sphinx(book: Path, work: Path, environment: dict[str, str], progress: Progress) -> bool:
+def _run_sphinx(
+    book: Path, work: Path, builder: str, environment: dict[str, str], progress: Progress
+) -> bool:
     """Write a whole site under ``work``. False means that it has to be started over."""
     (records := work / "ledger.jsonl").touch()
     process = subprocess.Popen(
-        [*_JUPYTER_BOOK, str(book), "--path-output", str(work), *_STRICT],
+        [*_JUPYTER_BOOK, str(book), "--path-output", str(work), "--builder", builder, *_STRICT],
         env=environment | {RECORDS_VARIABLE: str(records)},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -106,7 +109,7 @@ def _environment(book: Path, checkpoints: Path) -> dict[str, str]:
     return environment
 
 
-def _replace_site(book: Path, fresh: bool) -> str:
+def _replace_site(book: Path, fresh: bool, editions: Collection[str], pyodide: Path | None) -> str:
     """Returns the ledger's totals. The old site stays until the new one has passed every check."""
     output = book / "_build"
     site, cache, scratch = output / "html", output / "cache", output / "work"
@@ -118,21 +121,42 @@ def _replace_site(book: Path, fresh: bool) -> str:
         checkpoints = cache / "simulation"
     progress = Progress(checkpoints)
     scratch.mkdir(exist_ok=True)
-    try:
+
+    def sphinx(builder: str) -> Path:
         while True:
             work = Path(tempfile.mkdtemp(dir=scratch))
-            if _run_sphinx(book, work, _environment(book, checkpoints), progress):
-                break
+            if _run_sphinx(book, work, builder, _environment(book, checkpoints), progress):
+                return work / "_build" / builder
+
+    try:
+        new = sphinx("html")
+        stamp, made_from = cache / "site.sha256", links.fingerprint(book, new)
+        if stamp.exists() and stamp.read_text() == made_from:
+            links.carry_over(site, new, links.PLACES.keys() - set(editions))
+        makers = {
+            "lite": lambda: lite.write(book, new, scratch / "lite", pyodide),
+            "pdf": lambda: pdf.write(sphinx("latex"), new / links.PLACES["pdf"]),
+            "slides": lambda: slides.write(book, new, scratch / "slides"),
+        }
+        for name in dict.fromkeys(editions):
+            progress.say(f"making {links.PLACES[name]}")
+            makers[name]()
+        links.fill_slots(new)
+        stamp.unlink(missing_ok=True)
         if site.exists():
-            site.rename(work / "previous")
-        (work / "_build/html").rename(site)
+            site.rename(scratch / "previous")
+        new.rename(site)
+        cache.mkdir(exist_ok=True)
+        stamp.write_text(made_from)
         progress.say(f"The site is at {site / 'index.html'}")
-        return (work / "_build/totals.txt").read_text(encoding="utf-8")
+        return (new.parent / "totals.txt").read_text(encoding="utf-8")
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def build(folder: Path, fresh: bool = False) -> None:
+def build(
+    folder: Path, fresh: bool = False, editions: Collection[str] = (), pyodide: Path | None = None
+) -> None:
     book = folder.resolve()
     if not (book / "_toc.yml").is_file():
         raise InputError(f"{book} holds no book. Write one there with: hiddenbias new {folder}")
@@ -140,11 +164,15 @@ def build(folder: Path, fresh: bool = False) -> None:
         raise InputError(
             "Building needs the 'book' extra: pip install '.[book]' in the package's folder."
         )
+    if pyodide is not None and "lite" not in editions:
+        raise InputError("--pyodide is for the browser edition. Add: --editions lite")
+    for name in editions:
+        {"lite": lite, "pdf": pdf, "slides": slides}[name].require()
     import filelock
 
     (book / "_build").mkdir(exist_ok=True)
     try:
         with filelock.FileLock(book / "_build/lock", timeout=0):
-            print(f"\n{_replace_site(book, fresh)}")
+            print(f"\n{_replace_site(book, fresh, editions, pyodide)}")
     except filelock.Timeout:
         raise InputError(f"Another build of {book} is running. Wait for it, or stop it.") from None

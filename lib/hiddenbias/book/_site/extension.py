@@ -1,5 +1,6 @@
 """The Sphinx extension behind ``hiddenbias build``: progress, ledger pages and notebooks."""
 
+import html
 import os
 from collections import defaultdict
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 import myst_nb.sphinx_
 import nbformat
 import pandas as pd
+import yaml
 from docutils import nodes
 from myst_nb.ext.eval import EvalRoleAny
 from sphinx.application import Sphinx
@@ -19,6 +21,7 @@ from sphinx.util.docutils import SphinxDirective
 from hiddenbias.book._page.checks import RECORDS_VARIABLE
 from hiddenbias.book._page.ledger import CHAPTER_VARIABLE
 from hiddenbias.book._site import accounts, generated, notebooks, references, replay
+from hiddenbias.book._site.editions import latex, links
 from hiddenbias.book._site.progress import tell
 
 _inline_values: defaultdict[str, dict[str, list[str]]] = defaultdict(dict)
@@ -104,15 +107,32 @@ def _write_notebooks(app: Sphinx, env: Any) -> None:
             _downloads[name][label] = f"{folder}/{path.name}"
 
 
-def _offer_downloads(app: Sphinx, name: str, template: str, context: Any, doctree: Any) -> None:
+def _offer_links(app: Sphinx, name: str, template: str, context: Any, doctree: Any) -> None:
+    if doctree is None:
+        return
+    offers = ""
     if name in _downloads:
-        links = " · ".join(
+        downloads = " · ".join(
             f'<a href="{context["pathto"](path, 1)}" download>{label}</a>'
             for label, path in _downloads[name].items()
         )
-        context["body"] = context["body"].replace(
-            "</h1>", f'</h1><p class="hb-downloads">Download: {links}</p>', 1
+        # Jupyter Book fills in its own repository where the file names none.
+        settings = Path(app.srcdir, "_config.yml")
+        written = yaml.safe_load(settings.read_bytes()) if settings.exists() else {}
+        repository = written.get("repository") or {}
+        source = Path(repository.get("path_to_book") or "", app.env.doc2path(name, False))
+        hosts = links.hosted(
+            repository.get("url"),
+            repository.get("branch", "main"),
+            source.with_suffix(".ipynb").as_posix(),
         )
+        launch = " · ".join(
+            f'<a href="{html.escape(url)}">{host}</a>' for host, url in hosts.items()
+        )
+        offers = (
+            f'<p class="hb-downloads">Download: {downloads}{launch and ". Open in: "}{launch}</p>'
+        )
+    context["body"] = context["body"].replace("</h1>", f"</h1>{links.SLOT}{offers}", 1)
 
 
 def _mend_bibliography(app: Sphinx, name: str, template: str, context: Any, doctree: Any) -> None:
@@ -129,6 +149,7 @@ def setup(app: Sphinx) -> None:
     app.add_config_value("hiddenbias_cautions", "note", "env", ENUM("note", "error"))
     app.connect("config-inited", _use_saved_runs)
     app.add_post_transform(references.Unlink)
+    latex.setup(app)
     app.add_role("eval", _RecordedEval(), override=True)
     app.add_directive("generated", _Generated)
     app.connect("config-inited", _skip_hidden_folders)
@@ -136,5 +157,5 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", _announce)
     app.connect("env-updated", _write_ledger)
     app.connect("env-updated", _write_notebooks)
-    app.connect("html-page-context", _offer_downloads)
+    app.connect("html-page-context", _offer_links)
     app.connect("html-page-context", _mend_bibliography)

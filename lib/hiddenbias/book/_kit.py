@@ -1,0 +1,148 @@
+"""``hiddenbias kit``: a different simulated study for each student, and the instructor's key."""
+
+import hashlib
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from hiddenbias._confounder.scenario import binary_confounder
+from hiddenbias._confounder.tipping import confounder_tipping_point
+from hiddenbias._errors import AnalysisWarning, InputError, listing
+from hiddenbias._external.adjustment import external_adjustment
+from hiddenbias._input import arguments
+from hiddenbias._ipw.weighting import ipw
+from hiddenbias._subclass.subclassify import subclassify
+from hiddenbias.book._sources import shipped_sources
+
+_PATIENTS, _SURVEYED = 6000, 1500
+_ROLES, _COVARIATES = ("treated", "recovered"), ["age", "smoker", "severity"]
+
+
+class _World(NamedTuple):
+    """Odds ratios are conditional on everything else. Frailty is independent of the covariates."""
+
+    prevalence: float
+    or_treatment: float
+    or_outcome: float
+    or_effect: float
+    slopes: Any  # Of each covariate, for treatment and for the outcome.
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "_World":
+        # Frailty flatters the treatment in some studies and slanders it in others.
+        towards = rng.uniform(3, 6) ** rng.choice([-1, 1])
+        ratios = towards, 1 / rng.uniform(3, 6), rng.choice([1, 1, 1.5, 2.5])
+        slopes = rng.uniform(0.2, 0.5, (2, 3)) * [rng.choice([-1, 1], 3), [-1, -1, -1]]
+        return cls._make([*np.round([rng.uniform(0.25, 0.5), *ratios], 2), slopes])
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, float]:
+        """The patients, and their average true effect."""
+        age, severity = rng.normal(size=(2, n)).round(1)
+        smoker, frail = rng.binomial(1, [0.3, self.prevalence], (n, 2)).T
+        ratios = np.log([[self.or_treatment], [self.or_outcome]])
+        to_treat, to_recover = self.slopes @ [age, smoker, severity] + ratios * (
+            frail - self.prevalence
+        )
+        treated = rng.binomial(1, expit(to_treat))
+        without, under = expit(to_recover), expit(to_recover + np.log(self.or_effect))
+        columns = {
+            "treated": treated,
+            "recovered": rng.binomial(1, np.where(treated, under, without)),
+            "age": np.round(62 + 10 * age).astype(int),
+            "smoker": smoker,
+            "severity": severity,
+            "frail": frail,
+        }
+        return pd.DataFrame(columns), float(np.mean(under - without))
+
+
+def _answers(world: _World, study: pd.DataFrame, survey: pd.DataFrame) -> dict[str, Any]:
+    """What a correct analysis finds at each step of the assignment."""
+    table = subclassify(study, _ROLES[0], _COVARIATES, "auto").table(_ROLES[1])
+    outcome = world.or_outcome
+    at_truth = binary_confounder(table, world.prevalence, world.or_treatment, outcome, outcome)
+    freq = external_adjustment(study, survey, *_ROLES, _COVARIATES, ["frail"], "freq")
+    return {
+        "raw": study.groupby(_ROLES[0])[_ROLES[1]].mean().diff()[1],
+        "adjusted": table.effect().estimate,
+        "adjusted_se": table.effect().se,
+        "tipping_odds_ratio": confounder_tipping_point(table, "worst").value,
+        "tipping_rho": ipw(study, *_ROLES, _COVARIATES, normalise=True)
+        .tipping_point(tau=0.3)
+        .value,
+        "corrected_at_truth": at_truth.estimate,
+        "freq": freq.risk_difference().estimate,
+    }
+
+
+def read_roster(path: Path) -> list[str]:
+    content = path.read_bytes()
+    try:
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{path} is not UTF-8 text. Save it so, with one name on each line."
+        ) from None
+    return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def write_kit(folder: Path, students: Sequence[str], seed: int | None = None) -> Path:
+    """Write the kit, and return the key's path. A study depends on the seed and the name alone."""
+    places = [re.sub(r"\W+", "-", name.casefold()).strip("-") for name in students]
+    if not students:
+        raise InputError("There are no students. List one on each line.")
+    if unusable := [
+        n for n, place in zip(students, places, strict=True) if not place or places.count(place) > 1
+    ]:
+        raise InputError(
+            f"Each student needs a distinct name, with a letter or digit: {listing(unusable)}."
+        )
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not an empty folder. Nothing was written.")
+    # Not a fixed default, or any student could run the command and read the key.
+    seed = (
+        int(np.random.default_rng().integers(10**12))
+        if seed is None
+        else arguments.whole("seed", seed, 0)
+    )
+    pages = {
+        name: re.sub(
+            r"\[([^\]]+)\]\([\w-]+\.md\)",
+            r"\1",
+            (shipped_sources() / "chapters" / name).read_text("utf-8"),
+        )
+        for name in ("assignment.md", "summary.md", "marking-guide.md")
+    }
+    files, key = {"instructor/marking-guide.md": pages.pop("marking-guide.md")}, {}
+    for name, place in zip(students, places, strict=True):
+        rng = np.random.default_rng([seed, *hashlib.sha256(place.encode()).digest()])
+        world = _World.draw(rng)
+        (study, effect), (survey, _) = world.sample(_PATIENTS, rng), world.sample(_SURVEYED, rng)
+        study = study.drop(columns="frail")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AnalysisWarning)  # They are the student's to find.
+            truth = {field: getattr(world, field) for field in world._fields[:-1]}
+            key[name] = {
+                "folder": place,
+                "true_effect": effect,
+                **truth,
+                **_answers(world, study, survey),
+                "seed": seed,
+            }
+        files[f"students/{place}/simulated_study.csv"] = study.to_csv(index=False)
+        files[f"instructor/surveys/{place}/simulated_survey.csv"] = survey.to_csv(index=False)
+        files |= {f"students/{place}/{page}": text for page, text in pages.items()}
+    table = pd.DataFrame.from_dict(key, orient="index")
+    files["instructor/key.csv"] = table.to_csv(index_label="student", float_format="%.4g")
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+    return folder / "instructor/key.csv"

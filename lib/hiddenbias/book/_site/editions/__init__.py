@@ -1,0 +1,1 @@
+"""The book's other forms. Each module has ``require``, to fail early, and ``write``."""

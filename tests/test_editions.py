@@ -1,0 +1,145 @@
+"""The PDF, the slides and the browser edition. docs/publishing.md says how to build them first."""
+
+import os
+import re
+import time
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+from browsing import SITE, UPLOADS
+
+from hiddenbias import InputError, analyse
+from hiddenbias.book._site.editions import links
+
+ROOT = Path(__file__).parents[1]
+CHAPTERS = sorted(path.stem for path in ROOT.glob("chapters/[0-9]*.md"))
+SOURCES = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("chapters/*.md"))
+# One for each method, and one for the public data. The variable asks for all.
+IN_BROWSER = [name for name in CHAPTERS if name[:2] in ("03", "04", "05", "07")]
+NOTEBOOK = "window.jupyterapp?.shell.currentWidget"
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def offline(browser, address):
+    """A page that cannot reach another host, and the requests that it makes."""
+    context, requests = browser.new_context(viewport={"width": 1280, "height": 720}), []
+    context.route(lambda url: not url.startswith(address), lambda route: route.abort())
+    context.on("request", lambda request: requests.append(request.url))
+    yield context.new_page()
+    context.close()
+    local = (address, f"blob:{address}", "data:", SITE.as_uri())
+    assert not [url for url in requests if not url.startswith(local)]
+    assert not UPLOADS
+
+
+def test_hosted_links_elsewhere_than_github():
+    assert links.hosted("https://example.org/a/b/", "x/y", "c.ipynb") == {
+        "Binder": "https://mybinder.org/v2/git/https%3A%2F%2Fexample.org%2Fa%2Fb.git/x%2Fy"
+        "?urlpath=lab/tree/c.ipynb"
+    }
+    with pytest.raises(InputError, match="web address"):
+        links.hosted("git@example.org:a/b", "main", "c.ipynb")
+
+
+def test_the_pdf(require):
+    from pypdf import PdfReader
+
+    require((SITE / "hidden-bias.pdf").exists(), "the PDF is not built: run make pdf")
+    pages = PdfReader(SITE / "hidden-bias.pdf").pages
+    texts = [page.extract_text() for page in pages]
+    start = max(at for at, text in enumerate(texts) if "Your code here" in text)
+    body, rest = "".join(texts[: start + 2]), "".join(texts[start + 2 :])
+    assert "Correct" not in re.sub("Corrected|Correcti", "", body)
+    assert rest.count("The exercise is on page") == SOURCES.count("{exercise}")
+    assert not re.search(r"\?\?|<t[dr]|Sliders|\{eval\}", body + rest)
+    for text in ("(4.7)", "All 60 numbers match", "0.555", "10.1111/rssb.12348"):
+        assert text in body + rest
+    kinds = [
+        each.get_object()["/Subtype"]
+        for page in pages
+        for each in page["/Resources"].get("/XObject", {}).values()
+    ]
+    assert "/Image" not in kinds
+    assert kinds.count("/Form") >= SOURCES.count("    alt: ") + SOURCES.count("_explorer(")
+
+
+@pytest.mark.parametrize("week", [1, 2, 3, 4])
+def test_a_deck_opens_from_disk_and_every_slide_fits_and_has_notes(offline, require, week):
+    require((SITE / "slides").exists(), "the slides are not built: run make slides")
+    offline.context.route("file://**", lambda route: route.continue_())
+    offline.goto((SITE / f"slides/week-{week}.html").as_uri())
+    offline.wait_for_function("Reveal.isReady() && !document.querySelector('.math:not(:has(*))')")
+    source = (ROOT / f"chapters/slides/week-{week}.md").read_text(encoding="utf-8")
+    assert offline.evaluate("Reveal.getTotalSlides()") == len(re.findall("^#", source, re.M))
+    for _ in range(offline.evaluate("Reveal.getTotalSlides()")):
+        slide = offline.evaluate_handle("Reveal.getCurrentSlide()")
+        assert len(offline.evaluate("Reveal.getSlideNotes()").split()) > 5
+        assert slide.evaluate("s => s.scrollHeight <= 720 && s.scrollWidth <= 1280")
+        assert slide.evaluate("s => [...s.querySelectorAll('img')].every(i => i.naturalWidth)")
+        assert not re.search(r"\{\{|\$|\\", slide.inner_text())
+        offline.keyboard.press("Space")
+
+
+@pytest.fixture
+def lite(offline, address, require):
+    require((SITE / "lite/static/pyodide").exists(), "no browser edition with a local Pyodide")
+
+    def open_chapter(name):
+        offline.goto(f"{address}chapters/{name}.html")
+        offline.get_by_role("link", name="Run in the browser").click()
+        idle = f"{NOTEBOOK}?.sessionContext?.session?.kernel?.status === 'idle'"
+        offline.wait_for_function(idle, timeout=180_000)
+        return offline
+
+    return open_chapter
+
+
+def run_all(page):
+    """The text of every output."""
+    start = time.monotonic()
+    page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
+    while time.monotonic() < start + 900:
+        page.wait_for_timeout(1000)
+        notebook = nbformat.from_dict(page.evaluate(f"{NOTEBOOK}.content.model.toJSON()"))
+        code = [cell for cell in notebook.cells if cell.cell_type == "code" and cell.source]
+        outputs = [output for cell in code for output in cell.outputs]
+        assert not [(each.ename, each.evalue) for each in outputs if each.output_type == "error"]
+        if code[-1].execution_count:
+            return str(outputs)
+    pytest.fail("The notebook did not finish.")
+
+
+@pytest.mark.parametrize("name", CHAPTERS if os.environ.get("HIDDENBIAS_ALL_LITE") else IN_BROWSER)
+def test_a_chapter_runs_in_the_browser(lite, name):
+    shown = run_all(lite(name))
+    source = (ROOT / f"chapters/{name}.md").read_text(encoding="utf-8")
+    assert shown.count("'image/png'") == source.count("    alt: ")
+    assert shown.count("Correct") >= source.count("book.check_answer(")
+    assert ("They agree" in shown) == ("book.agree(" in source)
+
+
+def test_a_readers_own_file_gives_the_report_and_stays_in_the_browser(lite, study, tmp_path):
+    study.to_csv(path := tmp_path / "mine.csv", index=False)
+    page = lite("10-your-own-study")
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Upload Files").click()
+    chooser.value.set_files(path)
+    page.locator(".jp-DirListing-itemText", has_text="mine.csv").wait_for(state="attached")
+    page.locator(".jp-CSVViewer").wait_for()  # JupyterLab opens what was uploaded.
+    page.evaluate(
+        "path => jupyterapp.commands.execute('docmanager:open', {path}).then(() => {})",
+        "10-your-own-study.ipynb",
+    )
+    settings = 'FILE, TREATMENT, OUTCOME, COVARIATES = "mine.csv", "z", "y", ["age", "site"]'
+    page.evaluate(
+        f"text => {NOTEBOOK}.content.model.sharedModel.cells"
+        ".find(cell => cell.source.startsWith('FILE')).setSource(text)",
+        f"{settings}\nVALIDATION_FILE, OPTIONS = None, {{}}",
+    )
+    run_all(page)
+    saved = page.evaluate("jupyterapp.serviceManager.contents.get('report.html', {content: true})")
+    expected = analyse(pd.read_csv(path), "z", "y", ["age", "site"]).section("summary")
+    assert expected._repr_html_() in saved["content"]
