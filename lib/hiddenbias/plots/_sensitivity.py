@@ -30,7 +30,9 @@ def _contours(ax: Axes, x: Array, y: Array, value: pd.Series, limit: pd.Series, 
         ticks = MaxNLocator(8).tick_values(value_grid.min(), value_grid.max())
         levels = [tick for tick in ticks if abs(tick) > 1e-9 * np.ptp(ticks)]
         lines = ax.contour(x, y, value_grid, levels, colors="0.55", linewidths=0.8, linestyles="-")
-        ax.clabel(lines, fmt="%.4g", fontsize="small", colors=GREY)
+        backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}
+        for text in ax.clabel(lines, fmt="%.4g", fontsize="small", colors=GREY, zorder=3):
+            text.set_bbox(backing)  # A zero line may pass through the label.
     handles = []
     for grid, colour, style, label in (
         (value_grid, ORANGE, "-", f"{name} is zero"),

@@ -32,7 +32,7 @@ def check_answer(exercise: str, answer: float | None) -> None:
     if answer is None:
         object_to("No answer yet.")
     elif fault := _fault(float(answer), case.answer):
-        object_to(f"{fault}\nHint: {case.hint}")
+        object_to(f"{fault}\nHint: {case.hint}" if case.hint else fault)
     else:
         print(f"Correct: {case.answer}.")
 

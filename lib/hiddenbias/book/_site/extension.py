@@ -135,6 +135,14 @@ def _offer_links(app: Sphinx, name: str, template: str, context: Any, doctree: A
     context["body"] = context["body"].replace("</h1>", f"</h1>{links.SLOT}{offers}", 1)
 
 
+def _unwrap_tagged_equations(app: Sphinx, doctree: nodes.document, name: str) -> None:
+    # Sphinx wraps an equation of several lines in an environment that refuses \tag.
+    for maths in doctree.findall(nodes.math_block):
+        if not maths["nowrap"] and r"\tag" in (text := maths.astext().strip()):
+            maths["nowrap"] = True
+            maths[:] = [nodes.Text(rf"\[{text}\]")]
+
+
 def _mend_bibliography(app: Sphinx, name: str, template: str, context: Any, doctree: Any) -> None:
     # docutils gives citations a deprecated role, which screen readers do not count as an item.
     if "body" in context:
@@ -157,5 +165,6 @@ def setup(app: Sphinx) -> None:
     app.connect("source-read", _announce)
     app.connect("env-updated", _write_ledger)
     app.connect("env-updated", _write_notebooks)
+    app.connect("doctree-resolved", _unwrap_tagged_equations)
     app.connect("html-page-context", _offer_links)
     app.connect("html-page-context", _mend_bibliography)

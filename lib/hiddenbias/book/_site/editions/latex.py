@@ -20,10 +20,12 @@ _PREAMBLE = r"""
 \setcounter{secnumdepth}{0}
 \setcounter{tocdepth}{1}
 \raggedbottom
+\newcolumntype{T}{L}
 \AtBeginDocument{\renewenvironment{sphinxthebibliography}[1]{%
   \renewcommand{\chapter}[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}}
 """
 _ROWS_ON_A_PAGE = 36
+_KEEP_TOGETHER = r"\Needspace*{7\baselineskip}"
 
 
 def _code_font() -> str:
@@ -67,7 +69,12 @@ def _table(table: Tag) -> nodes.raw:
             rf"\begin{{center}}\small\adjustbox{{max width=\linewidth}}{{{tabular}}}\end{{center}}"
         )
     wrapped = r">{{\ragged{}\arraybackslash}}p{{{:.3f}\linewidth}}".format
-    columns = wrapped("right", 0.4) + wrapped("left", 0.57 / (width - 1) - 0.025) * (width - 1)
+    texts = zip(*(row.find_all("td") for row in body), strict=True)
+    sizes = [min(max(9, *(len(cell.get_text()) for cell in cells)), 20) for cells in texts]
+    room = 0.63 - 0.028 * width
+    columns = wrapped("right", 0.37) + "".join(
+        wrapped("left", room * size / sum(sizes)) for size in sizes
+    )
     return _latex(
         rf"{{\footnotesize\begin{{longtable}}{{{columns}}}{top}\endhead {rest}\end{{longtable}}}}"
     )
@@ -81,12 +88,18 @@ def _from_html(parent: Tag) -> Iterator[nodes.Node]:
         if tag.name == "table":
             yield _table(tag)
         elif tag.name in ("h2", "h3", "summary"):
-            yield _latex(r"\needspace{6\baselineskip}")
+            yield _latex(_KEEP_TOGETHER)
             yield nodes.rubric(text=tag.get_text())
         elif tag.name in ("p", "li", "figcaption"):
             for link in tag.select("a"):
                 link.extract()
-            yield nodes.paragraph(text=tag.get_text())
+            for line_break in tag.select("br"):
+                line_break.replace_with(". ")
+            parts = (
+                (nodes.strong if part in tag.select("strong") else nodes.inline)(text=part.text)
+                for part in tag.children
+            )
+            yield nodes.paragraph("", "", *parts)
         else:
             yield from _from_html(tag)
 
@@ -99,12 +112,6 @@ class ForPaper(SphinxPostTransform):
         for raw in list(self.document.findall(nodes.raw)):
             if raw["format"] == "html":
                 raw.replace_self(list(_from_html(BeautifulSoup(raw.astext(), "html.parser"))))
-        for maths in self.document.findall(nodes.math_block):
-            # Sphinx's own wrapper refuses \tag.
-            maths["nowrap"] = True
-            maths[:] = [
-                nodes.Text(rf"\begin{{equation*}}{maths.astext().strip()}\end{{equation*}}")
-            ]
         for image in self.document.findall(nodes.image):
             image["scale"] = 80
         self._gather_solutions()
@@ -118,11 +125,12 @@ class ForPaper(SphinxPostTransform):
                 hint[0].insert(0, nodes.emphasis(text="Hint: "))
                 hint.parent.replace(hint, hint.children)
             there, back = rf"\pageref{{solution{at}}}", rf"\pageref{{exercise{at}}}"
+            exercise.parent.insert(exercise.parent.index(exercise), _latex(_KEEP_TOGETHER))
             exercise.insert(1, _latex(rf"\label{{exercise{at}}}"))
             exercise += _latex(rf"\unskip\ \emph{{Solution on page {there}.}}")
             title = exercise[0].astext().removeprefix("Exercise").strip(" ()")
             appendix += [
-                _latex(r"\needspace{7\baselineskip}"),
+                _latex(_KEEP_TOGETHER),
                 nodes.rubric(text=title),
                 _latex(rf"\label{{solution{at}}}\emph{{The exercise is on page {back}.}}"),
                 *(part for body in solution[1:] for part in body.children),
@@ -138,6 +146,7 @@ def _configure(app: Sphinx, config: Any) -> None:
         "papersize": "a4paper",
         "extraclassoptions": "openany,oneside",
         "figure_align": "H",
+        "fncychap": "",
         "preamble": _PREAMBLE + _code_font(),
         "printindex": "",
         "releasename": " ",
