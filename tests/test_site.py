@@ -17,10 +17,10 @@ ROOT = Path(__file__).parents[1]
 SITE = ROOT / "_build/html"
 PAGES = sorted(path.stem for path in (ROOT / "chapters").glob("*.md"))
 NUMBERED = [name for name in PAGES if name[0].isdigit()]
-# Code, tables and equations that would have to be scrolled sideways.
+# Code, tables and equations that are cut off, or would have to be scrolled sideways.
 CLIPPED = """
-    [...document.querySelectorAll("article :is(pre, div, table, div.math *)")]
-    .filter(e => e.clientWidth && /auto|scroll/.test(getComputedStyle(e).overflowX))
+    [...document.querySelectorAll("article :is(pre, div, table, mjx-container)")]
+    .filter(e => e.clientWidth > 1 && getComputedStyle(e).overflowX !== "visible")
     .filter(e => e.scrollWidth > e.clientWidth + 1)
     .map(e => `${e.scrollWidth - e.clientWidth}px: ${e.textContent.trim().slice(0, 70)}`)"""
 pytestmark = pytest.mark.slow
@@ -73,12 +73,18 @@ def test_page(visit, name, width, scheme):
         "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
     )
     assert all(size > 0 and len(alt.split()) > 4 for size, alt in images)
+    if (width, scheme) in ((1280, "light"), (375, "dark")):  # Slow; these cover both of each.
+        assert not barriers(page)
+
+
+def barriers(page):
     # The theme's script makes wide blocks focusable after a short delay.
     page.evaluate("window.dispatchEvent(new Event('resize'))")
     page.wait_for_timeout(400)
-    violations = Axe().run(page, "article", {"preload": False}).response["violations"]
+    options = {"preload": False, "resultTypes": ["violations"]}
+    violations = Axe().run(page, "article", options).response["violations"]
     serious = [v for v in violations if v["impact"] in ("serious", "critical")]
-    assert not [
+    return [
         (v["id"], node["html"][:150], node["failureSummary"])
         for v in serious
         for node in v["nodes"][:2]

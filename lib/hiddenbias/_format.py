@@ -64,10 +64,12 @@ def _least_width(frame: pd.DataFrame) -> float:
     def longest(labels: Any) -> int:
         return max((len(word) for label in labels for word in str(label).split(" ")), default=0)
 
-    sides = [(frame.index.names[at], frame.index.unique(at)) for at in range(frame.index.nlevels)]
+    corner = [name or "" for name in frame.index.names]
+    corner[-1] = " ".join(str(name or "") for name in (corner[-1], *frame.columns.names))
+    sides = [(name, frame.index.unique(at)) for at, name in enumerate(corner)]
     columns = zip(frame.columns.get_level_values(-1), as_text(frame).to_numpy().T, strict=True)
     return sum(
-        0.55 + max(0.68 * longest([heading or ""]), 0.6 * longest(cells))
+        0.55 + max(0.68 * longest([heading]), 0.6 * longest(cells))
         for heading, cells in [*sides, *columns]
     )
 
