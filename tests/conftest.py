@@ -9,6 +9,13 @@ from scipy.special import expit
 from hiddenbias.book import catheterisation
 
 
+def pytest_collection_modifyitems(config, items):
+    """In a parallel run, start with the slow files, so that no worker is left alone with one."""
+    if hasattr(config, "workerinput"):
+        slow = {item.path for item in items if item.get_closest_marker("slow")}
+        items.sort(key=lambda item: item.path not in slow)
+
+
 @pytest.fixture(scope="session")
 def require():
     """Skip a test that this machine is not ready for; in CI, fail it."""

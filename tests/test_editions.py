@@ -1,5 +1,6 @@
 """The PDF, the slides and the browser edition. docs/publishing.md says how to build them first."""
 
+import html
 import os
 import re
 import time
@@ -16,8 +17,8 @@ from hiddenbias.book._site.editions import links
 ROOT = Path(__file__).parents[1]
 CHAPTERS = sorted(path.stem for path in ROOT.glob("chapters/[0-9]*.md"))
 SOURCES = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("chapters/*.md"))
-# One for each method, and one for the public data. The variable asks for all.
-IN_BROWSER = [name for name in CHAPTERS if name[:2] in ("03", "04", "05", "07")]
+# With the reader's own file, these run all four methods. The variable asks for every chapter.
+IN_BROWSER = ["03-catheterisation", "07-validation-data"]
 NOTEBOOK = "window.jupyterapp?.shell.currentWidget"
 pytestmark = pytest.mark.slow
 
@@ -49,14 +50,14 @@ def test_the_pdf(require):
 
     require((SITE / "hidden-bias.pdf").exists(), "the PDF is not built: run make pdf")
     pages = PdfReader(SITE / "hidden-bias.pdf").pages
-    texts = [page.extract_text() for page in pages]
-    start = max(at for at, text in enumerate(texts) if "Your code here" in text)
-    body, rest = "".join(texts[: start + 2]), "".join(texts[start + 2 :])
-    assert "Correct" not in re.sub("Corrected|Correcti", "", body)
-    assert rest.count("The exercise is on page") == SOURCES.count("{exercise}")
-    assert not re.search(r"\?\?|<t[dr]|Sliders|\{eval\}", body + rest)
-    for text in ("(4.7)", "All 60 numbers match", "0.555", "10.1111/rssb.12348"):
-        assert text in body + rest
+    whole = re.sub(r"\s", "", "".join(page.extract_text() for page in pages))  # Spaces get lost.
+    body, _, appendix = whole.rpartition("Solutionstotheexercises")
+    assert not re.search("Correct(:|onall)", body)
+    assert appendix.count("Correct:") == SOURCES.count("book.check_answer(")
+    assert appendix.count("Theexerciseisonpage") == SOURCES.count("{exercise}")
+    assert not re.search(r"\?\?|<t[dr]|Sliders|\{eval\}", whole)
+    for text in ("(4.7)", "All60numbersmatch", "0.555", "10.1111/rssb.12348"):
+        assert text in body
     kinds = [
         each.get_object()["/Subtype"]
         for page in pages
@@ -141,5 +142,5 @@ def test_a_readers_own_file_gives_the_report_and_stays_in_the_browser(lite, stud
     )
     run_all(page)
     saved = page.evaluate("jupyterapp.serviceManager.contents.get('report.html', {content: true})")
-    expected = analyse(pd.read_csv(path), "z", "y", ["age", "site"]).section("summary")
-    assert expected._repr_html_() in saved["content"]
+    expected = analyse(pd.read_csv(path), "z", "y", ["age", "site"]).summary
+    assert expected in html.unescape(saved["content"])

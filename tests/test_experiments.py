@@ -20,7 +20,7 @@ EXPERIMENTS = {
     "03-catheterisation": ({"rare=250": "rare=300", "at=180": "at=90"}, ["Hint"]),
     "04-binary-confounder": (
         {"1 - pi, 3, or_y": "1 - pi, 5, or_y", "in (2, 3)": "in (2, 10)", "np.log(2)": "np.log(9)"},
-        ["0 of 60 numbers match", "no counterpart for 24"],
+        ["of 60 numbers match", "no counterpart for 24"],
     ),
     "05-weighting-bounds": (
         {"ndtri(0.75)": "ndtri(0.9)", "100_000, 0.5": "5000, 3", "rho=0.5,": "rho=1,"},

@@ -86,15 +86,14 @@ def test_the_chapter_runs_on_another_study(study, tmp_path):
     study.to_csv(tmp_path / "mine.csv", sep=";", decimal=",", index=False)
     treatment, outcome, *covariates = AWKWARD.values()
     notebook = jupytext.read(Path(__file__).parents[1] / "chapters/10-your-own-study.md")
-    first = next(cell for cell in notebook.cells if cell.cell_type == "code")
-    first.source = (
+    settings = next(cell for cell in notebook.cells if cell.source.startswith("FILE"))
+    settings.source = (
         f"FILE = 'mine.csv'\nTREATMENT = {treatment!r}\nOUTCOME = {outcome!r}\n"
         f"COVARIATES = {covariates!r}\nVALIDATION_FILE = None\nOPTIONS = {{}}"
     )
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = "".join(
-        out["data"]["text/html"] for cell in notebook.cells for out in cell.get("outputs", [])
-    )
+    outputs = [out["data"] for cell in notebook.cells for out in cell.get("outputs", [])]
+    shown = "".join(data.get("text/html", "") for data in outputs)
     expected = hb.subclassify(study, treatment, covariates, "auto").effect(outcome).estimate
     assert f"difference in means, treated minus control, was {expected:,.0f}" in shown
     assert shown.count("Skipped. The method needs a binary outcome") == 2

@@ -24,8 +24,9 @@ await piplite.install(["matplotlib", "pandas", "scipy"])
 await piplite.install(["joblib", "platformdirs", "threadpoolctl", "tqdm"])
 await piplite.install({}, deps=False)"""
 _WELCOME = (
-    "> **This notebook runs inside your browser.** Choose *Run*, then *Run All Cells*. The first "
-    "cell takes about half a minute. Your edits are kept in this browser alone."
+    "> **This notebook runs inside your browser.** Choose *Run*, then *Run All Cells*. Starting "
+    "takes about a minute. Your edits are kept in this browser alone. The numbers in the text "
+    "are from the book's own run."
 )
 
 
