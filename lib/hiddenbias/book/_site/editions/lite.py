@@ -18,8 +18,11 @@ from hiddenbias.book._site.editions import tools
 PYODIDE = "314.0.3"  # The version that the tests run.
 _PACKAGE = Path(__file__).parents[3]
 _KERNEL = {"name": "python", "display_name": "Python (Pyodide)", "language": "python"}
-_INSTALL = """import piplite
+_INSTALL = """import warnings
 
+import piplite
+
+warnings.filterwarnings("ignore", "tqdm:disabling|JsProxy")  # A browser has no threads.
 await piplite.install(["matplotlib", "pandas", "scipy"])
 await piplite.install(["joblib", "platformdirs", "threadpoolctl", "tqdm"])
 await piplite.install({}, deps=False)"""
