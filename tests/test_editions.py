@@ -1,5 +1,6 @@
 """The PDF, the slides and the browser edition. docs/publishing.md says how to build them first."""
 
+import base64
 import html
 import os
 import re
@@ -143,4 +144,4 @@ def test_a_readers_own_file_gives_the_report_and_stays_in_the_browser(lite, stud
     run_all(page)
     saved = page.evaluate("jupyterapp.serviceManager.contents.get('report.html', {content: true})")
     expected = analyse(pd.read_csv(path), "z", "y", ["age", "site"]).summary
-    assert expected in html.unescape(saved["content"])
+    assert expected in html.unescape(base64.b64decode(saved["content"]).decode())
