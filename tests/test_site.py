@@ -9,12 +9,12 @@ import nbformat
 import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from browsing import SITE
 
 import hiddenbias as hb
 from hiddenbias.book import abciximab, coronary
 
 ROOT = Path(__file__).parents[1]
-SITE = ROOT / "_build/html"
 PAGES = sorted(path.stem for path in (ROOT / "chapters").glob("*.md"))
 NUMBERED = [name for name in PAGES if name[0].isdigit()]
 # Code, tables and equations that are cut off, or would have to be scrolled sideways.

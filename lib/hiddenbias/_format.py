@@ -58,16 +58,16 @@ def _value(text: str, rival: str | None) -> str:
     return f"<td><mark>{html.escape(text)}</mark><br><small>{html.escape(rival)}</small></td>"
 
 
-def _least_width(frame: pd.DataFrame) -> float:
+def _least_width(text: pd.DataFrame) -> float:
     """In ems, with every space broken. A stylesheet can shrink the type until that fits."""
 
     def longest(labels: Any) -> int:
         return max((len(word) for label in labels for word in str(label).split(" ")), default=0)
 
-    corner = [name or "" for name in frame.index.names]
-    corner[-1] = " ".join(str(name or "") for name in (corner[-1], *frame.columns.names))
-    sides = [(name, frame.index.unique(at)) for at, name in enumerate(corner)]
-    columns = zip(frame.columns.get_level_values(-1), as_text(frame).to_numpy().T, strict=True)
+    corner = [name or "" for name in text.index.names]
+    corner[-1] = " ".join(str(name or "") for name in (corner[-1], *text.columns.names))
+    sides = [(name, text.index.unique(at)) for at, name in enumerate(corner)]
+    columns = zip(text.columns.get_level_values(-1), text.to_numpy().T, strict=True)
     return sum(
         0.55 + max(0.68 * longest([heading]), 0.6 * longest(cells))
         for heading, cells in [*sides, *columns]
@@ -76,7 +76,7 @@ def _least_width(frame: pd.DataFrame) -> float:
 
 def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None = None) -> str:
     """A table with every label kept as text. ``marks`` has a rival value for some positions."""
-    rivals = marks or {}
+    rivals, text = marks or {}, as_text(frame)
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     side = [] if numbered else _headings(frame.index, "rowspan")
     head: list[list[str]] = []
@@ -90,11 +90,11 @@ def html_table(frame: pd.DataFrame, marks: Mapping[tuple[int, ...], str] | None 
     body = [
         [level[at] for level in side]
         + [_value(cell, rivals.get((at, column))) for column, cell in enumerate(row)]
-        for at, row in enumerate(as_text(frame).to_numpy())
+        for at, row in enumerate(text.to_numpy())
     ]
     top, rest = ("".join(f"<tr>{''.join(row)}</tr>\n" for row in rows) for rows in (head, body))
     return (
         '<div class="hb-table tex2jax_ignore mathjax_ignore" tabindex="0" style="overflow-x:auto">'
-        f'<table class="dataframe" style="--hb-ems:{_least_width(frame):.1f}">'
+        f'<table class="dataframe" style="--hb-ems:{_least_width(text):.1f}">'
         f"<thead>{top}</thead><tbody>{rest}</tbody></table></div>"
     )
