@@ -29,6 +29,7 @@ sphinx:
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     nb_eval_name_regex: ".+"
+    nb_merge_streams: true
     nb_execution_raise_on_error: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
+import hiddenbias as hb
 from hiddenbias._cli import main
 
 
@@ -57,6 +58,17 @@ def test_adjustment_misses_the_truth_and_correction_finds_it(twenty):
     assert (np.sign(error["adjusted"]) == -np.sign(np.log(key["or_treatment"]))).all()
     assert (error["adjusted"].abs() > 2 * key["adjusted_se"]).all()
     assert (error[["corrected_at_truth", "freq"]].abs().lt(0.04).mean() > 0.8).all()
+
+
+def test_the_cut_posterior_is_as_near_freq_as_the_guide_says(twenty):
+    folder, key = twenty
+    for row in key[:3].itertuples():
+        study = pd.read_csv(folder / f"students/{row.folder}/simulated_study.csv")
+        survey = pd.read_csv(folder / f"instructor/surveys/{row.folder}/simulated_survey.csv")
+        roles = "treated", "recovered", ["age", "smoker", "severity"], ["frail"]
+        cut = hb.external_adjustment(study, survey, *roles, "cut", rng=0, progress=False)
+        found = cut.risk_difference()
+        assert abs(found.estimate - row.freq) < 2 * found.se < 0.05
 
 
 def test_a_late_student_changes_nobody_elses_study_and_the_default_seed_is_secret(tmp_path):

@@ -52,14 +52,19 @@ def _mark(ax: Axes, x: pd.Series, y: pd.Series, size: pd.Series) -> None:
     for at in np.argsort(-size.to_numpy())[:5]:
         point = x.iloc[at], y.iloc[at]
         place = (ax.transScale + ax.transLimits).transform(point)
-        if any(np.all(np.abs(place - other) < (0.3, 0.06)) for other in taken):
+        lines = [  # Beside the point, or else a line above or below it.
+            line
+            for line in (0, 1, -1)
+            if all(any(abs(place - other + (0, line * 0.04)) > (0.3, 0.04)) for other in taken)
+        ]
+        if not lines:
             continue
-        taken.append(place)
+        taken.append(place + np.array([0, lines[0] * 0.04]))
         side = -1 if place[0] > 0.7 else 1
         ax.annotate(
             plain(x.index[at]),
             point,
-            (6 * side, 0),
+            (6 * side, 11 * lines[0]),
             textcoords="offset points",
             fontsize="small",
             ha="left" if side > 0 else "right",
@@ -148,9 +153,11 @@ def bound_curves(
         for model, style, label in (("probit", "--", None), ("unspecified", "-", f"τ = {size:g}")):
             bound = fit.grid(size, rho, model, against_finding=True)[_nearer(fit)].astype(float)
             ax.plot(rho, bound, style, color=COLOURS[at % len(COLOURS)], label=label)
+    ax.plot([], [], "k--", label="Probit (equation 10)")
+    ax.plot([], [], "k-", label="Equation 11")
     ax.axhline(fit.estimate, color="0.7")
     ax.axhline(0, color="black", linewidth=0.8)
-    legend_above(ax)
+    legend_above(ax, columns=3)
     return ax
 
 
