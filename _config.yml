@@ -5,7 +5,7 @@ repository:
   url: ""  # Such as https://github.com/you/hidden-bias. Each chapter then links to Binder.
   branch: main
 only_build_toc_files: true
-exclude_patterns: [_build, .venv, "chapters/*.ipynb", "**.ipynb_checkpoints"]
+exclude_patterns: [_build, .venv, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [references.bib]
 execute:
   execute_notebooks: inline
@@ -25,6 +25,7 @@ sphinx:
   config:
     language: en
     hiddenbias_cautions: strict  # Or "note", to show an unexpected AnalysisWarning on the page.
+    hiddenbias_side_by_side: true  # Make it false if a page reads what another writes.
     numfig: false
     bibtex_reference_style: author_year
     bibtex_default_style: plain

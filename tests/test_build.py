@@ -1,5 +1,7 @@
 """A small book, built again and again: what reruns, what is reused, and what a failure leaves."""
 
+import asyncio
+import inspect
 import os
 import re
 import shutil
@@ -8,10 +10,15 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import unquote
 
+import jupytext
 import nbformat
 import pandas as pd
 import pytest
+
+from hiddenbias import InputError
+from hiddenbias.book._site import build
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.slow
@@ -82,6 +89,7 @@ FILES = {
     "data/shen2011.csv": COLUMNS + "B: half,0.5,exact,,\n",
     "data/chapters.csv": "paper,group,chapter\nrr1983,A,one\nshen2011,B,two\n",
     ".pytest_cache/README.md": "Not a page.\n",
+    "chapters/dropped.md": HEADER + "# Not in the contents\n\n```{code-cell}\n1 / 0\n```\n",
 }
 
 
@@ -102,15 +110,19 @@ class Book:
         assert old in text
         self.write(name, text.replace(old, new))
 
-    def run(self, *flags):
-        options = {"env": self.environment, "capture_output": True, "text": True}
-        return subprocess.run([*self.command, *flags], **options)
+    def list(self, *names):
+        pages = "".join(f"- file: chapters/{name}\n" for name in names)
+        self.write("_toc.yml", f"format: jb-book\nroot: front\nchapters:\n{pages}")
+
+    def run(self, *flags, program="hiddenbias"):
+        command = [Path(sys.executable).with_name(program), *self.command[1:], *flags]
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True)
 
     def build(self, *flags):
         """The chapters that were run."""
         done = self.run(*flags)
         assert done.returncode == 0, done.stderr
-        return re.findall(r"running chapters/(\w+)", done.stdout)
+        return sorted(re.findall(r"running chapters/([\w/]+)", done.stdout))
 
     def fail(self):
         """The message. The site must be as it was."""
@@ -130,7 +142,7 @@ class Book:
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    book = Book(tmp_path_factory.mktemp("build") / "live")
+    book = Book(tmp_path_factory.mktemp("build") / "course [2026]")
     shutil.copytree(ROOT / "lib", book.root / "lib", ignore=shutil.ignore_patterns("*.nb[ic]"))
     for name in ("_config.yml", "references.bib", "data/exercises.csv"):
         book.write(name, (ROOT / name).read_text(encoding="utf-8"))
@@ -186,7 +198,6 @@ def test_an_expression_that_is_new_or_has_moved_is_evaluated(book):
 @pytest.mark.parametrize(
     ("name", "old", "new", "shown"),
     [
-        ("data/number.txt", "21", "22", "Product 44"),
         ("chapters/helper.py", "2", "10", "Product 210"),
         ("chapters/two.md", "FACTOR *", "FACTOR +", "Product 23"),
     ],
@@ -196,6 +207,38 @@ def test_a_change_reruns_the_chapter_that_uses_it(book, name, old, new, shown):
     assert book.build() == ["two"]
     assert shown in book.page("two")
     assert len(pd.read_csv(book.site / "ledger.csv")) == 2
+
+
+UNSEEN = """# Unseen
+
+```{code-cell}
+import asyncio
+import inspect
+import os
+import pyarrow.csv
+print("Total", pyarrow.csv.read_csv(os.path.join(FOLDER, "n" + ".c" + "sv"))["n"][0])
+print("Flag", os.path.exists(os.path.join(FOLDER, "fl" + "ag")), file=open("PAGE.log", "a"))
+print("Flag", os.path.exists(os.path.join(FOLDER, "fl" + "ag")))
+```
+"""
+
+
+def test_what_python_does_not_see_a_page_read_is_not_replayed_stale(book):
+    folders = {"near": "../data", "far": str(book.root)}
+    for name, folder in folders.items():
+        text = UNSEEN.replace("FOLDER", repr(folder)).replace("PAGE", name)
+        book.write(f"chapters/{name}.md", HEADER + text)
+    book.write("data/n.csv", "n\n1\n")
+    book.write("../n.csv", "n\n1\n")
+    book.list("near", "far")
+    assert book.build() == ["far", "near"]
+    assert book.build() == ["far"]  # And a log that a page writes is no change to another.
+    for files, shown in (({"n.csv": "n\n2\n"}, "Total 2"), ({"flag": ""}, "Flag True")):
+        for name, text in files.items():
+            book.write(f"data/{name}", text)
+            book.write(f"../{name}", text)
+        assert book.build() == ["far", "near"]
+        assert all(shown in book.page(name) for name in folders)
 
 
 def test_a_change_to_the_library_is_noticed(book):
@@ -212,8 +255,9 @@ def test_a_change_of_configuration_or_version_reruns_what_it_could_affect(book):
     assert "A Course" in book.page("one")
     book.edit("_config.yml", "timeout: 1800", "timeout: 1700")
     assert book.build() == ["one", "two"]
-    book.write("../lib/tqdm-99.dist-info/METADATA", "Name: tqdm\nVersion: 99\n")
-    assert book.build() == ["one", "two"]
+    for package, rerun in (("openpyxl", []), ("pandas", ["one", "two"])):
+        book.write(f"../lib/{package}-99.dist-info/METADATA", f"Name: {package}\nVersion: 99\n")
+        assert book.build() == rerun
 
 
 def test_a_failing_assert_fails_twice_then_only_its_chapter_reruns(book):
@@ -221,7 +265,7 @@ def test_a_failing_assert_fails_twice_then_only_its_chapter_reruns(book):
     line = (HEADER + ONE).splitlines().index('ledger.check("A: value", value)')
     for _ in range(2):
         message = book.fail()
-        assert f"failed at chapters/one, code cell 2 (line {line})" in message
+        assert f"failed: chapters/one, code cell 2 (line {line})" in message
         assert "assert value < 0\nAssertionError" in message
     book.edit("chapters/one.md", "assert value < 0", "assert value > 0")
     assert book.build() == ["one"]
@@ -256,6 +300,7 @@ def test_an_expression_in_a_cells_caption_reaches_the_page_and_the_notebook(book
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_build_resumes(book, how):
+    book.edit("_config.yml", "side_by_side: true", "side_by_side: false")
     before = book.files()
     options = {"env": book.environment, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([*book.command, "--fresh"], start_new_session=True, **options) as process:
@@ -293,13 +338,114 @@ def test_a_damaged_cache_is_run_again(book):
 def test_chapters_can_be_dropped_added_and_reordered(book):
     mine = "# Mine\n\n```{note}\nSee {doc}`one` and {sub}`2`.\n```\n\n```{code-cell}\n6 * 7\n```\n"
     book.write("chapters/mine.md", HEADER + mine)
-    pages = "".join(f"- file: chapters/{name}\n" for name in ("scoreboard", "mine", "one"))
-    book.write("_toc.yml", f"format: jb-book\nroot: front\nchapters:\n{pages}")
+    book.list("scoreboard", "mine", "one")
     assert book.build() == ["mine"]
     assert "not checked: two, with 1 of the rows of Shen et al. 2011." in book.page("scoreboard")
     assert pd.read_csv(book.site / "ledger.csv")["status"].tolist() == ["exact", "left out"]
     assert "says Rosenbaum and Rubin (1983). See the other page." in book.page("one")
     assert not list(book.site.rglob("two.*"))
+
+
+def test_jupyter_books_own_command_runs_and_checks_the_book_every_time(book):
+    def last_lines():
+        done = book.run(program="jupyter-book")
+        assert "Traceback" not in done.stderr
+        return done.returncode, " ".join(done.stderr.splitlines()[-4:])
+
+    ledger = (book.site / "ledger.csv").read_text()
+    shutil.rmtree(book.root / "book/_build")
+    assert last_lines()[0] == 0
+    assert (book.site / "ledger.csv").read_text() == ledger
+    assert "It is 3.41" in book.page("one")
+    assert (book.site / "notebooks/student/one.ipynb").exists()
+    book.edit("data/rr1983.csv", "3.41", "3.42")  # No page has changed.
+    for code, said in (last_lines(), last_lines()):
+        assert code == 1
+        assert re.search("chapters/one, code cell 2.*printed 3.42.*Mend", said)
+    book.edit("data/rr1983.csv", "3.42", "3.41")
+    book.edit("front.md", "# Front", "# Front\n\n[Nowhere](nowhere.md)")
+    code, said = last_lines()
+    assert code == 1
+    assert "front.md:3" in said
+
+
+def notebook(title, code, kernel="conda-env-laptop-py", language="python"):
+    cells = [nbformat.v4.new_markdown_cell(f"# {title}"), nbformat.v4.new_code_cell(code)]
+    kernelspec = {"name": kernel, "display_name": kernel, "language": language}
+    return nbformat.writes(
+        nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernelspec})
+    )
+
+
+def test_an_instructors_own_pages_build_and_each_offers_its_own_notebook(book):
+    book.edit("_config.yml", "[_build,", '["chapters/*.ipynb", _build,')  # As in older folders.
+    book.edit("_config.yml", "execute:\n", "execute:\n  exclude_patterns: [one.md]\n")
+    book.write("chapters/lab.ipynb", notebook("Week 0", "print(6 * 7)"))
+    book.write("chapters/week 1/lab.ipynb", notebook("Week 1", "print(6 * 8)"))
+    book.write("chapters/two.ipynb", notebook("A paired notebook, edited alone", "1 / 0"))
+    book.write("chapters/part.txt", "Also {eval}`6 * 10`.")
+    text = f"\ufeff{HEADER}# Week 2\n\n```{{code-cell}}\nprint(6 * 9)\n```\n\n"
+    text += "```{include} ../part.txt\n```\n"
+    book.write("chapters/week2/lab.md", text.replace("\n", "\r\n"))
+    book.list("one", "two", "lab.ipynb", "week 1/lab", "week2/lab")
+    done = book.run()
+    assert done.returncode == 0, done.stderr
+    for week, name in enumerate(("lab", "week 1/lab", "week2/lab")):
+        page = book.site / f"chapters/{name}.html"
+        link = re.search(r'href="([^"]+\.ipynb)"', page.read_text("utf-8"))[1]
+        offered = nbformat.read(page.parent / unquote(link), 4)
+        assert offered.cells[0].source == f"# Week {week}"
+        assert offered.cells[1].outputs[0].text == f"{6 * (7 + week)}\n"
+    assert "Also 60." in book.page("week2/lab")
+    assert "chapters/two.ipynb has edits that its Markdown lacks" in done.stdout
+    assert "It is [not run]" in book.page("one")
+    assert pd.read_csv(book.site / "ledger.csv")["status"].tolist() == ["left out", "exact"]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("chapters/mine.md", "# Caf\xe9".encode("cp1252"), "mine.md is not UTF-8.*Save it"),
+        ("chapters/mine.ipynb", b"<<<<<<< HEAD", "mine.ipynb cannot be read as a notebook"),
+        ("chapters/mine.ipynb", notebook("R", "1", "ir", "R").encode(), "mine .*'ir'.*Install"),
+        ("_toc.yml", "root: front".encode("utf-16"), "_toc.yml is not UTF-8"),
+        ("_config.yml", b"title: a: b", "_config.yml is not valid YAML"),
+        ("data/chapters.csv", b"paper;group;chapter", "chapters.csv lacks.*commas"),
+    ],
+)
+def test_a_file_from_another_machine_is_named_with_the_remedy(book, name, content, message):
+    book.list("mine" if "mine" in name else "references")
+    (book.root / "book" / name).write_bytes(content)
+    assert re.search(message, book.fail(), re.DOTALL)
+
+
+@pytest.mark.parametrize("refused", ["html", "new"])
+def test_the_last_good_site_survives_a_failed_rename(tmp_path, monkeypatch, refused):
+    def rename(path, target):
+        if path.name == refused:
+            raise PermissionError("in use")
+        os.rename(path, target)
+
+    for name in ("html", "new"):
+        (tmp_path / name / f"{name} page").mkdir(parents=True)
+    monkeypatch.setattr(Path, "rename", rename)
+    with pytest.raises(InputError, match="in use"):
+        build._swap(tmp_path / "new", tmp_path / "html", tmp_path / "previous")
+    assert (tmp_path / "html/html page").exists()
+
+
+def test_an_edit_to_a_paired_notebook_reaches_the_site(book):
+    def finish(result):
+        return asyncio.run(result) if inspect.isawaitable(result) else result
+
+    book.edit("chapters/two.md", "jupytext: {", "jupytext: {formats: 'ipynb,md:myst', ")
+    lab = jupytext.TextFileContentsManager(root_dir=str(book.root / "book/chapters"))
+    finish(lab.save(finish(lab.get("two.md", type="notebook")), "two.md"))
+    model = finish(lab.get("two.ipynb"))
+    model["content"].cells[1].source += "\nprint('Sum', FACTOR + 5)"
+    finish(lab.save(model, "two.ipynb"))
+    assert book.build() == ["two"]
+    assert "Sum 7" in book.page("two")
 
 
 DECK = """# A deck

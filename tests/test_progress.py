@@ -14,14 +14,14 @@ def test_a_long_cell_is_never_silent_for_a_minute(tmp_path, monkeypatch, capsys,
     now = 0
     monkeypatch.setattr(progress.time, "monotonic", lambda: now)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
-    shown = progress.Progress(tmp_path)
-    shown.turn_to("simulation")
+    shown = progress.Progress(checkpoints=tmp_path)
+    shown.steps["simulation"] = "code cell 2"
     (tmp_path / "run").mkdir()
     for now in range(1, 60):
         (tmp_path / f"run/{now}.json").touch()
         shown.tick()
     output = capsys.readouterr().out
-    assert "42 s  simulation, 42 replicates" in output
+    assert "42 s  simulation, code cell 2; 42 replicates" in output
     assert output.count("\n") == (0 if terminal else 2)
 
 

@@ -1,6 +1,7 @@
 """Where the book's chapters, data and code are."""
 
 import ast
+import io
 import os
 import shutil
 from pathlib import Path
@@ -23,6 +24,28 @@ def shipped_sources() -> Path:
 def data_file(name: str) -> Path:
     """A file in the ``data`` folder of the book being built, or else of the shipped one."""
     return Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()) / "data" / name
+
+
+def read_utf8(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path} is not UTF-8 text, at line {line}. Save it again with that encoding."
+        ) from None
+
+
+def read_listing(path: Path, *columns: str) -> pd.DataFrame:
+    """One of the book's own CSV files, as text. An instructor may have edited it."""
+    text = io.StringIO(read_utf8(path))
+    try:
+        table = pd.read_csv(text, dtype=str, keep_default_na=False)
+    except ValueError as error:
+        raise InputError(f"{path} cannot be read: {error}. Save it as CSV, with commas.") from None
+    if absent := [name for name in columns if name not in table]:
+        raise InputError(f"{path} lacks the columns {listing(absent)}. Save it with commas.")
+    return table
 
 
 def counted_rows(name: str) -> pd.DataFrame:

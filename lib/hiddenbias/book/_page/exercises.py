@@ -5,16 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hiddenbias._errors import InputError
 from hiddenbias.book._page.checks import object_to
 from hiddenbias.book._page.ledger import rounds_to
-from hiddenbias.book._sources import data_file
+from hiddenbias.book._sources import data_file, read_listing
 
 
 def _cases(exercise: str) -> list[Any]:
-    rows = pd.read_csv(data_file("exercises.csv"), dtype=str, keep_default_na=False)
+    rows = read_listing(data_file("exercises.csv"), "exercise", "answer")
     if not (found := list(rows[rows["exercise"] == exercise].itertuples())):
         raise InputError(f"exercises.csv has no exercise {exercise!r}.")
     return found

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hiddenbias.book._page.checks import RECORDS_VARIABLE, building
 from hiddenbias.book._page.display import Shown, table
-from hiddenbias.book._sources import data_file
+from hiddenbias.book._sources import data_file, read_listing
 
 PAPERS = {
     "rr1984": "Rosenbaum and Rubin 1984",
@@ -42,7 +42,7 @@ def rounds_to(value: float, printed: str) -> bool:
 
 
 def read_rows(path: Path) -> pd.DataFrame:
-    rows = pd.read_csv(path, dtype=str, keep_default_na=False, index_col="item")
+    rows = read_listing(path, "item", "printed", "status").set_index("item")
     if len(repeated := rows.index[rows.index.duplicated()]):
         raise LedgerError(f"{path.name} lists {repeated[0]!r} twice.")
     absent = [name for name in ("interval", "reason", "retired", "cell") if name not in rows]

@@ -1,6 +1,5 @@
 """The whole ledger, gathered from what the chapters recorded."""
 
-import json
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hiddenbias.book._page.ledger import PAPERS, STATUSES, WITHOUT_DATA, LedgerError, read_rows
+from hiddenbias.book._sources import read_listing
 
 LEFT_OUT = "left out"
 REPRODUCED, DIFFERS, UNCHECKED = VERDICTS = ("reproduced", "differs", "cannot be checked")
@@ -20,8 +20,8 @@ _MATCHES = ("exact", "rounding", "agrees")
 def _owners(book: Path) -> dict[tuple[str, str], str]:
     """The page that checks each group of rows. A folder of format 1 has no list of its own."""
     own, former = book / "data/chapters.csv", Path(__file__).with_name("format_1_chapters.csv")
-    table = pd.read_csv(own if own.exists() else former, dtype=str, index_col=["paper", "group"])
-    return dict(table["chapter"].items())
+    table = read_listing(own if own.exists() else former, "paper", "group", "chapter")
+    return dict(table.set_index(["paper", "group"])["chapter"].items())
 
 
 def declared(book: Path) -> Iterator[tuple[str, Any]]:
@@ -34,7 +34,7 @@ def _bases(book: Path) -> list[tuple[str, ...]]:
     """What matching rows were computed from, the longest beginning first. Older folders lack it."""
     if not (path := book / "data/basis.csv").exists():
         return []
-    listed = pd.read_csv(path, dtype=str, keep_default_na=False).itertuples(index=False)
+    listed = read_listing(path, "paper", "basis").itertuples(index=False)
     return sorted(listed, key=lambda entry: -len(entry[1]))
 
 
@@ -51,15 +51,14 @@ def _judge(paper: str, row: Any, bases: list[tuple[str, ...]]) -> tuple[str, str
     return UNCHECKED, {"consistent": SELF_CHECK, "private": ""}.get(row.status, "reconstruction")
 
 
-def collect(book: Path, records: Path, pages: Collection[str]) -> pd.DataFrame:
+def collect(book: Path, records: list[Any], pages: Collection[str]) -> pd.DataFrame:
     """Every row that counts, with what the chapters found.
 
-    A row that none checked is an error, unless its chapter is not among the book's ``pages``.
+    A row that none checked is an error, unless its chapter is not among the ``pages`` that ran.
     Counts go by ``declared``, which is ``status`` but for a stored row. That was checked against
     its declared status like any other, so the patient file changes no count.
     """
-    lines = records.read_text(encoding="utf-8").splitlines()
-    found = {(paper, item): rest for paper, item, *rest in map(json.loads, lines)}
+    found = {(paper, item): rest for paper, item, *rest in records}
     owners, present, rows = _owners(book), {Path(page).name for page in pages}, []
     bases = _bases(book)
     for paper, row in declared(book):
@@ -68,7 +67,10 @@ def collect(book: Path, records: Path, pages: Collection[str]) -> pd.DataFrame:
         if (paper, item := row.Index) not in found:
             owner = owners.get((paper, item.partition(": ")[0]))
             if owner is None or owner in present:
-                raise LedgerError(f"No chapter accounts for {paper}, {item!r}.")
+                raise LedgerError(
+                    f"No chapter accounts for {paper}, {item!r}. Check it in "
+                    f"{owner or 'a page'}, or take the row out of data/{paper}.csv."
+                )
             found[paper, item] = [None, LEFT_OUT, None, owner]
         left_out = found[paper, item][1] == LEFT_OUT
         counted = (LEFT_OUT, LEFT_OUT, "") if left_out else (row.status, *_judge(paper, row, bases))
@@ -111,4 +113,4 @@ def omissions(ledger: pd.DataFrame) -> str:
         f"{chapter}, with {count} of the rows of {PAPERS[paper]}"
         for (chapter, paper), count in missing.items()
     )
-    return listed and f"Left out of this book, and so not checked: {listed}."
+    return listed and f"Left out of this book or not run, and so not checked: {listed}."

@@ -13,9 +13,10 @@ import pandas as pd
 
 from hiddenbias._format import html_table
 from hiddenbias._report.analysis import analyse
-from hiddenbias.book._page.ledger import PAPERS
+from hiddenbias.book._page.ledger import PAPERS, LedgerError
 from hiddenbias.book._site.accounts import LEFT_OUT, omissions
 from hiddenbias.book._site.scoreboard import detail, overview, rows_table
+from hiddenbias.book._sources import read_listing
 from hiddenbias.book._studies import abciximab, catheterisation, lalonde, lindner
 
 _PACKAGES = (
@@ -45,11 +46,12 @@ def totals(edition: Edition) -> str:
 
 def discrepancies(edition: Edition) -> str:
     book, _, ledger = edition
-    findings = pd.read_csv(book / "data" / "discrepancies.csv", index_col="finding").map(
-        html.escape
-    )
+    findings = read_listing(book / "data/discrepancies.csv", "finding")
+    findings = findings.set_index("finding").map(html.escape)
     if unexplained := set(ledger["finding"]) ^ {"", *findings.index}:
-        raise ValueError(f"The ledger and discrepancies.csv disagree about {sorted(unexplained)}.")
+        raise LedgerError(
+            f"Name each of {sorted(unexplained)} in both the ledger and data/discrepancies.csv."
+        )
     parts = [f"<p>{html.escape(left_out)}</p>"] if (left_out := omissions(ledger)) else []
     checked = ledger[(ledger["finding"] != "") & (ledger["status"] != LEFT_OUT)]
     checked = checked.assign(status=checked["declared"])

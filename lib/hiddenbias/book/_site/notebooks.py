@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import nbformat
@@ -89,6 +89,13 @@ def _student_cells(cells: list[tuple[Any, str]]) -> Iterator[Any]:
             started = False
         elif check := _ANSWER_CHECK.search(cell.source):
             yield new_code_cell(f"answer = None  # Put your number here.\n{check[0]}")
+
+
+def address(page: str, pages: Collection[str]) -> str:
+    """A page's notebook goes by the page's name alone, unless another page has that name too."""
+    folder, _, name = page.rpartition("/")
+    alone = sum(each.rpartition("/")[2].casefold() == name.casefold() for each in pages) == 1
+    return f"{name}.ipynb" if alone or folder == "chapters" else f"pages/{page}.ipynb"
 
 
 def convert(

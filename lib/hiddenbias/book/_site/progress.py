@@ -1,58 +1,65 @@
-"""How Sphinx's process says what it is doing, and how the command shows it."""
+"""What a build says while it runs, and when it stops."""
 
-import json
 import shutil
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
-_MARK = "hiddenbias event: "
+from hiddenbias._errors import InputError
+from hiddenbias.book._page.ledger import LedgerError
+
+FAILED = "The build failed: "
 _QUIET_SECONDS = 20
 
 
-def tell(kind: str, text: str = "") -> None:
-    print(f"\n{_MARK}{json.dumps([kind, text])}", flush=True)
-
-
-def event_in(line: str) -> list[str] | None:
-    return json.loads(line.removeprefix(_MARK)) if line.startswith(_MARK) else None
+@contextmanager
+def plainly() -> Iterator[None]:
+    """End on the message itself. Sphinx and Jupyter Book would bury an exception in tracebacks."""
+    try:
+        yield
+    except (InputError, LedgerError) as error:
+        raise SystemExit(f"\n{FAILED}{error}") from None
 
 
 class Progress:
-    """A line for each chapter that runs. Between them, a status line, live on a terminal."""
+    """A line for each page that runs. Between them, a status line, live on a terminal."""
 
-    def __init__(self, checkpoints: Path) -> None:
-        self.page, self.step = "starting", ""
-        self._checkpoints, self._live = checkpoints, sys.stdout.isatty()
+    def __init__(self, stream: TextIO | None = None, checkpoints: Path | None = None) -> None:
+        self.steps: dict[str, str] = {}  # Where each running page has got to.
+        self._stream, self._checkpoints = stream or sys.stdout, checkpoints
         self._start = self._spoke = time.monotonic()
         self._fits_before = self._fits()
 
     def _fits(self) -> int:
-        return sum(1 for _ in self._checkpoints.glob("*/*.json"))
+        return sum(1 for _ in self._checkpoints.glob("*/*.json")) if self._checkpoints else 0
+
+    def _write(self, text: str) -> None:
+        self._stream.write(text)
+        self._stream.flush()
 
     def _line(self, text: str) -> str:
         return f"{time.monotonic() - self._start:5.0f} s  {text}"
 
     def _overwrite(self, text: str) -> None:
-        if self._live:
+        if self._stream.isatty():
             width = shutil.get_terminal_size().columns - 1
-            print(f"\r{text:{width}.{width}}\r", end="", flush=True)
+            self._write(f"\r{text:{width}.{width}}\r")
 
     def clear(self) -> None:
         self._overwrite("")
 
     def say(self, text: str) -> None:
         self.clear()
-        print(self._line(text), flush=True)
+        self._write(f"{self._line(text)}\n")
         self._spoke = time.monotonic()
-
-    def turn_to(self, page: str) -> None:
-        self.page, self.step, self._fits_before = page, "", self._fits()
 
     def tick(self) -> None:
         fits = self._fits() - self._fits_before
-        status = ", ".join(filter(None, [self.page, self.step, f"{fits} replicates" * bool(fits)]))
-        if self._live:
-            self._overwrite(self._line(status))
-        elif time.monotonic() - self._spoke > _QUIET_SECONDS:
+        pages = [f"{page}, {step}" for page, step in self.steps.copy().items()]
+        status = "; ".join(pages + [f"{fits} replicates"] * bool(fits))
+        self._overwrite(self._line(status))
+        if not self._stream.isatty() and time.monotonic() - self._spoke > _QUIET_SECONDS:
             self.say(status)

@@ -48,7 +48,7 @@ def start(cautions: str) -> None:
 
 
 def report(destination: str) -> None:
-    """Write each path that was imported, read or written, with which of the last two came first."""
+    """Write the modules that were loaded, and whether each file was first read or written."""
     modules = [
         getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]
     ]
@@ -60,4 +60,5 @@ def report(destination: str) -> None:
         and not _HOUSEKEEPING.search(path)
         and not path.startswith(str(Path(__file__).parent))
     }
-    Path(destination).write_text(json.dumps(kept), encoding="utf-8")
+    loaded = sorted({name.partition(".")[0] for name in [*sys.modules]})
+    Path(destination).write_text(json.dumps({"files": kept, "modules": loaded}), encoding="utf-8")

@@ -2,14 +2,16 @@
 
 import hashlib
 import os
+import re
 import shutil
 from pathlib import Path
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from hiddenbias._errors import InputError
 
 PLACES = {"lite": "lite", "pdf": "hidden-bias.pdf", "slides": "slides"}
 SLOT = '<p class="hb-editions"></p>'
+_NOTEBOOK = re.compile(r'Download: <a href="(?:\.\./)*notebooks/([^"]+)"')
 _PACKAGE = Path(__file__).parents[3]
 
 
@@ -49,10 +51,11 @@ def fill_slots(site: Path) -> None:
     for page in site.rglob("*.html"):
         if SLOT not in (text := page.read_text(encoding="utf-8")):
             continue
-        root, notebook = Path(os.path.relpath(site, page.parent)).as_posix(), f"{page.stem}.ipynb"
+        root = Path(os.path.relpath(site, page.parent)).as_posix()
+        notebook = "".join(_NOTEBOOK.findall(text)[:1]) or "none"
         offers = [
             (
-                f"lite/files/{notebook}",
+                f"lite/files/{unquote(notebook)}",
                 f"lite/lab/index.html?path={notebook}",
                 "Run in the browser",
             ),

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hiddenbias._errors import InputError
 from hiddenbias.book._site.editions import tools
+from hiddenbias.book._sources import read_listing
 
 PYODIDE = "314.0.3"  # The version that the tests run.
 _PACKAGE = Path(__file__).parents[3]
@@ -110,11 +111,12 @@ def write(book: Path, site: Path, work: Path, pyodide: Path | None) -> None:
     listed = book / "data/browser.csv"
     changes = pd.DataFrame(columns=["chapter", "old", "new", "note"])
     if listed.exists():
-        changes = pd.read_csv(listed, dtype=str, keep_default_na=False)
+        changes = read_listing(listed, *changes.columns)
     for path in (site / "notebooks").rglob("*.ipynb"):
         target = work / "files" / path.relative_to(site / "notebooks")
         target.parent.mkdir(parents=True, exist_ok=True)
-        own = changes[changes["chapter"] == path.stem]
+        listed_as = path.relative_to(site / "notebooks").with_suffix("").as_posix()
+        own = changes[changes["chapter"] == listed_as.removeprefix("student/")]
         nbformat.write(_for_browser(nbformat.read(path, 4), own), target)
     _write_wheels(book, work / "pypi")
 

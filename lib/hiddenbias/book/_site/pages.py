@@ -1,0 +1,132 @@
+"""Which files are the book's pages, and what each asks to have run."""
+
+import glob
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jupyter_client.kernelspec import find_kernel_specs
+from myst_nb.core.execute import create_client
+from myst_nb.core.execute.base import NotebookClientBase
+from myst_nb.core.nb_to_tokens import nb_node_to_dict
+from myst_nb.core.read import create_nb_reader
+from sphinx.util.logging import getLogger
+
+from hiddenbias._errors import InputError
+from hiddenbias.book._sources import read_utf8
+
+_ROLE = re.compile(r"\{eval\}(`+)(.+?)\1", re.DOTALL)
+_DIRECTIVE = re.compile(r"(?:```|:::)\{eval(?::figure)?\} +(.+)")
+
+
+@dataclass(frozen=True)
+class Page:
+    """A page with cells. ``config`` is MyST-NB's, with the page's own settings in it."""
+
+    name: str
+    path: Path
+    notebook: Any
+    config: Any
+
+    @property
+    def code(self) -> list[Any]:
+        return [cell for cell in self.notebook.cells if cell.cell_type == "code"]
+
+    @property
+    def runs(self) -> bool:
+        """False if the ``execute`` settings leave it as it is."""
+        client = create_client(self.notebook, str(self.path), self.config, getLogger(__name__))
+        return type(client) is not NotebookClientBase
+
+    def position(self, index: int) -> int:
+        """How many code cells there are, up to and including the cell of this index."""
+        return sum(cell.cell_type == "code" for cell in self.notebook.cells[: index + 1])
+
+    def expressions(self) -> set[tuple[int, str]]:
+        """Each ``{eval}`` in the prose and the captions, with the code cells before it."""
+        found = set()
+        for index, cell in enumerate(self.notebook.cells):
+            figure = cell.metadata.get("mystnb", {}).get("figure", {})
+            text = figure.get("caption", "") if cell.cell_type == "code" else cell.source
+            inline = [shown(" ".join(each.splitlines())) for _, each in _ROLE.findall(text)]
+            found |= {(self.position(index), each) for each in inline + _DIRECTIVE.findall(text)}
+        return found
+
+    def kernel(self) -> str:
+        """The kernel that it names, or this Python if it names another machine's."""
+        named = self.notebook.metadata.get("kernelspec", {})
+        if named.get("name") in find_kernel_specs():
+            return str(named["name"])
+        if named.get("language", "python").lower().startswith("python"):
+            return "python3"
+        raise InputError(
+            f"{self.name} asks for the kernel {named.get('name')!r}, which is not installed. "
+            "Install it, or list the page under execute: exclude_patterns in _config.yml."
+        )
+
+
+def shown(expression: str) -> str:
+    # IPython would silence a bare expression after any cell that ends in a semicolon.
+    return f"display({expression})"
+
+
+def select(book: Path, config: Any) -> None:
+    """Make the contents decide which files are pages, whatever the folders are called.
+
+    Jupyter Book's own search misses hidden folders and any path with square brackets.
+    """
+    contents, suffixes = config.external_site_map, list(config.source_suffix)
+    named = {re.sub(r"\.(md|ipynb)$", "", name) for name in contents}
+    if config.external_toc_exclude_missing:
+        patterns = [*map(glob.escape, named), *contents.globs()]
+        config.include_patterns = [each + end for each in patterns for end in ("", *suffixes)]
+    # Every folder's settings exclude these, to hide the notebooks that are paired with Markdown.
+    kept = [each for each in config.exclude_patterns if each != "chapters/*.ipynb"]
+    folders = {"chapters", *(Path(name).parent for name in named)}
+    paired = [
+        glob.escape(path.relative_to(book).as_posix())
+        for folder in folders
+        for path in (book / folder).glob("*.ipynb")
+        if path.with_suffix(".md").exists()
+    ]
+    config.exclude_patterns = [*kept, *paired, ".*", "**/.*"]
+
+
+def read(env: Any, name: str) -> Page | None:
+    """The page as MyST-NB will read it, or None if it is plain text."""
+    path, config = Path(env.doc2path(name)), env.mystnb_config
+    text = read_utf8(path)
+    if (reader := create_nb_reader(str(path), env.myst_config, config, text)) is None:
+        return None
+    try:
+        notebook = reader.read(text)
+        config = config.copy(**nb_node_to_dict(notebook.metadata.get(config.metadata_key, {})))
+    except Exception as error:
+        raise InputError(
+            f"{path} cannot be read as a notebook: {str(error)[:300]}\n"
+            "Mend that, or save the page again from Jupyter."
+        ) from None
+    kernel = notebook.metadata.get("kernelspec", {})
+    for pattern, alias in config.kernel_rgx_aliases.items():
+        if re.fullmatch(pattern, kernel.get("name", "")):
+            kernel["name"] = alias
+            break
+    return Page(name, path, notebook, config)
+
+
+def unsynced(page: Page) -> bool:
+    """Whether the page's paired notebook has later edits, which its Markdown lacks."""
+    import jupytext
+
+    twin = page.path.with_suffix(".ipynb")
+    if not twin.exists() or twin.stat().st_mtime <= page.path.stat().st_mtime:
+        return False
+    try:
+        ours, theirs = (
+            [cell.source.strip() for cell in jupytext.read(path).cells if cell.source.strip()]
+            for path in (page.path, twin)
+        )
+    except ValueError:
+        return True
+    return ours != theirs
