@@ -24,6 +24,7 @@ GRAVITY = {
     "failure": "caution",
     "unused": "caution",
     "excluded": "caution",
+    "reading": "caution",
     "disagreement": "caution",
     "shared rows": "caution",
     "prior": "caution",

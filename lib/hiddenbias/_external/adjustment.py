@@ -3,20 +3,18 @@
 from collections.abc import Hashable
 from typing import Any
 
-import pandas as pd
-
 from hiddenbias._errors import InputError, warn
 from hiddenbias._external.methods import METHODS, PAPER_PRIOR_SD, Settings
 from hiddenbias._external.result import ExternalResult
 from hiddenbias._external.run import Run
 from hiddenbias._external.samples import load_samples
 from hiddenbias._input import arguments, columns
-from hiddenbias._types import Names, Seed
+from hiddenbias._types import Frame, Names, Seed
 
 
 def external_adjustment(
-    primary: pd.DataFrame,
-    validation: pd.DataFrame | None,
+    primary: Frame,
+    validation: Frame | None,
     treatment: Hashable,
     outcome: Hashable,
     measured: Names | None,

@@ -71,7 +71,7 @@ def _complete(
     independent: bool,
 ) -> tuple[pd.DataFrame, Array]:
     """The rows that count, with their weights."""
-    columns.check_frame(data, what)
+    data = columns.check_frame(data, what)
     data, respellings = columns.respelt(data, names)
     listed = [columns.find(data, name, what) for name in names]
     words = suspicions.words_read_as_missing(data, names)

@@ -56,6 +56,21 @@ class _Column:
         decimals = self.text[self._matches(r"\d+\.\d*[1-9]\d*") & written]
         return [*self.text[lossy], *decimals[decimals.str.rstrip("0").duplicated(keep=False)]]
 
+    def could_be_ticks(self) -> bool:
+        """Whether every comma could part two answers to a tick-all question, as in "1,2"."""
+        if not self.is_numeric or not (self.reads[","] & ~self.reads["."]).any():
+            return False
+        cells = self.text[~self.missing]
+        answers = {*map(str, range(1, _FEW + 1)), *cells[cells.str.fullmatch(r"\d\d?")]}
+        lists = (cell.split(",") for cell in cells if "," in cell)
+        return all(len(answers.intersection(ticks)) == len(ticks) for ticks in lists)
+
+    def keep_as_ticks(self) -> None:
+        if (example := self.example(~self.reads["."])) and not self.declared:
+            said = f"Cells such as {example} could list several answers, so they were kept as codes"
+            warn(f"{said}. If they are decimals, pass {option('decimal', ',')}.", "reading")
+        self.is_numeric, self.declared = False, True
+
     def example(self, mask: Any) -> str:
         """Where the first cell of ``mask`` stands, if the column is numeric and there is one."""
         found: Any = np.flatnonzero((mask & ~self.missing)[self.codes]) if self.is_numeric else []
@@ -137,7 +152,10 @@ def _decimal_mark(columns: list[_Column], separator: str) -> str | None:
 
 def convert(raw: pd.DataFrame, separator: str, options: Options) -> pd.DataFrame:
     columns = [_Column(raw[name], options) for name in raw.columns]
-    decimal = options.decimal or _decimal_mark(columns, separator)
+    ticked = [column for column in columns if separator == "," and column.could_be_ticks()]
+    decimal = options.decimal or _decimal_mark([c for c in columns if c not in ticked], separator)
+    for column in ticked * (decimal != ","):
+        column.keep_as_ticks()
     data = pd.DataFrame({column.raw.name: column.values(decimal) for column in columns})
     words: dict[Hashable, list[str]] = {c.raw.name: found for c in columns if (found := c.words())}
     if words:

@@ -12,22 +12,47 @@ from pandas.api import types
 
 from hiddenbias._errors import InputError, Note, listing, option, warn
 from hiddenbias._input import quantities
-from hiddenbias._types import Array
+from hiddenbias._types import Array, Frame
 
 PADDED = re.compile(
     r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+|\d{16,}"
 )  # As codes, not the numbers they spell.
+# What other libraries call the methods that run a lazy table, or convert one.
+_TO_PANDAS = ("toPandas", "collect", "compute", "to_pandas", "read_pandas", "to_df")
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 
 
-def check_frame(data: Any, what: str = "data") -> None:
+def _from_polars(table: Frame) -> pd.DataFrame:
+    data = pd.DataFrame(table.to_dict(as_series=False))
+    for name, kind in table.schema.items():
+        if (family := type(kind).__name__) in ("Enum", "Categorical"):
+            order = list(kind.categories) if family == "Enum" else None
+            data[name] = pd.Categorical(data[name], order)
+    return data
+
+
+def as_frame(given: Frame, what: str = "data") -> pd.DataFrame:
+    data = given
+    for step in _TO_PANDAS:
+        if not isinstance(data, pd.DataFrame) and hasattr(type(data), step):
+            try:
+                data = getattr(data, step)()
+            except ImportError:  # Polars converts through pyarrow, which it does not install.
+                if not hasattr(data, "iter_columns"):
+                    raise
+                data = _from_polars(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError(
-            f"{what} must be a pandas DataFrame, not {type(data).__name__}. "
-            "To read a file, use hiddenbias.read_table."
+            f"{what} must be a pandas DataFrame, or a Polars or PyArrow table, not "
+            f"{type(given).__name__}. To read a file, use hiddenbias.read_table."
         )
-    if data.empty:
+    return data
+
+
+def check_frame(given: Frame, what: str = "data") -> pd.DataFrame:
+    if (data := as_frame(given, what)).empty:
         raise InputError(f"The {what} table has no rows.")
+    return data
 
 
 def as_names(names: Any) -> list[Hashable]:

@@ -1,6 +1,7 @@
 """Turn covariates into labelled numeric columns."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,11 @@ MAX_LEVELS = 500
 _MOST_CODES, _MOST_NUMBERED = 10, 25
 MAX_CELLS = 500_000_000
 _NUMBER_WITH_UNIT = re.compile(r"-?\d[\d.,]*( [^\W\d]+)?")
+# Accents, invisible marks, spacing and punctuation; but not what tells 1.5 from 15, or A- from A.
+_SLIPS = re.compile(
+    r"[\u0300-\u036f\u00ad\u200b-\u200f\ufeff]|[\s_.,;:!?。'\"`‘’“”()/](?!\d)"
+    r"|(?<=[^\W\d])[\s_]|(?<=\D)[-–—](?=\D)"
+)
 _IDENTIFIER_NAME = re.compile(
     r"(?i:(^|[\W_])(id|pid|seqn|identifier|mrn|u?subjid)$)|[a-z]I[Dd]$"
     r"|(?i:^(pat(ient)?|subj(ect)?|person|participant|record|case)[\W_]?(id|no|nr|num|number)?$)"
@@ -111,13 +117,7 @@ def _code(column: pd.Series, notes: list[str]) -> list[Coded]:
             _refuse_written_numbers(column, list(map(str, pd.unique(values[~missing])[:1000])))
     codes, names = levels(column)
     check_size(len(column), len(names))
-    if len({name.casefold() for name in names}) < len(names):
-        notes.append(
-            warn(
-                f"Levels of {column.name!r} differ only in case and were kept apart: "
-                f"{listing(names)}. If they mean the same, give them one spelling."
-            )
-        )
+    notes += spelling_notes(column.name, codes, names)
     return [
         Coded(
             f"{column.name}: {name}",
@@ -152,6 +152,20 @@ def levels(column: pd.Series) -> tuple[Array, list[str]]:
         for cell in written.iloc[order]
     ]
     return np.append(np.argsort(order), -1)[codes], names
+
+
+def spelling_notes(name: Hashable, codes: Array, labels: Iterable[object]) -> list[str]:
+    """A warning for levels that look like one level, typed in several ways."""
+    alike: dict[str, list[str]] = {}
+    for label, rows in zip(labels, np.bincount(codes[codes >= 0]), strict=True):
+        bare = _SLIPS.sub("", unicodedata.normalize("NFKD", str(label))).casefold()
+        alike.setdefault(bare, []).append(f"{label!r} ({rows:,} row{'s' * int(rows > 1)})")
+    if not (found := [" beside ".join(each) for each in alike.values() if len(each) > 1]):
+        return []
+    brief = f"Some levels of {name!r} differ only in case, accents, spacing or punctuation."
+    cells = "; ".join(found[:8]) + f"; and {len(found) - 8:,} more" * (len(found) > 8)
+    note = f"{brief} They were kept apart: {cells}. If they mean the same, give them one spelling."
+    return [warn(note, "reading", brief)]
 
 
 def is_identifier_name(name: Hashable) -> bool:

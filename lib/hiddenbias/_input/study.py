@@ -9,7 +9,7 @@ import pandas as pd
 
 from hiddenbias._errors import InputError, in_python, listing, option, warn
 from hiddenbias._input import arguments, columns, suspicions
-from hiddenbias._input.covariates import Coded, code_all
+from hiddenbias._input.covariates import Coded, code_all, spelling_notes
 from hiddenbias._types import Array
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -112,7 +112,7 @@ def load_study(
     cluster: Any = None,
 ) -> Study:
     """Check and code a table. Only ``missing='pattern'`` or ``'category'`` lets gaps through."""
-    columns.check_frame(data)
+    data = columns.check_frame(data)
     names = unique_names(covariates)
     if not names and scores is None:
         raise InputError("Give covariates=[...] to fit a propensity model, or scores= of your own.")
@@ -147,7 +147,8 @@ def load_study(
         remedy = f"If subjects do recur, name their identifier with {option('cluster')}."
         notes += suspicions.repeated_subjects(rows, remedy)
     else:
-        cluster = pd.factorize(columns.tidy(cluster[keep], codes=True))[0]
+        name, (cluster, labels) = cluster.name, pd.factorize(columns.tidy(cluster[keep], True))
+        notes += spelling_notes(name, cluster, labels) if labels.dtype == object else []
     notes += suspicions.possible_codes(coded, arm)
     treated_label = label_of(treatment, label)
     return Study(rows, treatment, treated_label, arm, names, coded, supplied, notes, cluster)

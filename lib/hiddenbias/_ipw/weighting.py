@@ -18,14 +18,14 @@ from hiddenbias._propensity import trimmed
 from hiddenbias._result import ESTIMANDS
 from hiddenbias._sparse import sparse_notes
 from hiddenbias._terms import Terms
-from hiddenbias._types import Array, Names
+from hiddenbias._types import Array, Frame, Names
 
 _LINKS = ("probit", "logit")
 _EDGE = 1e-15  # Keeps 1/S and 1/(1 - S) finite where a fitted score rounds to 0 or 1.
 
 
 def ipw(
-    data: pd.DataFrame,
+    data: Frame,
     treatment: Hashable,
     outcome: Hashable,
     covariates: Names | None = None,
@@ -84,7 +84,7 @@ def ipw(
 
 
 def ipw_mean(
-    data: pd.DataFrame,
+    data: Frame,
     outcome: Hashable,
     covariates: Names | None = None,
     *,
@@ -108,7 +108,7 @@ def ipw_mean(
         >>> fit.bounds(tau=0.3, rho=0.2).upper < fit.estimate
         True
     """
-    columns.check_frame(data)
+    data = columns.check_frame(data)
     data, notes = columns.respelt(data, [outcome, *columns.as_names(covariates)])
     observed = ~columns.is_missing(columns.tidy(columns.find(data, outcome)))
     if observed.all() or not observed.any():

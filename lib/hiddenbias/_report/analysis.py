@@ -26,9 +26,9 @@ from hiddenbias._subclass.comparison import Outcome
 from hiddenbias._subclass.strata import Plan
 from hiddenbias._subclass.subclassify import form
 from hiddenbias._terms import Terms
-from hiddenbias._types import Names, Seed
+from hiddenbias._types import Duration, Frame, Names, Seed
 
-Table: TypeAlias = pd.DataFrame | str | PathLike[str]
+Table: TypeAlias = Frame | str | PathLike[str]
 _Part = TypeVar("_Part")
 _CAVEAT = (
     "These estimates are causal only if no confounder was missed; sensitivity analysis says how "
@@ -45,7 +45,10 @@ def _read(
         warn("read_options were not used, as no file was read. Pass them to read_table.", "unused")
         options = Options.of()
     declared = replace(options, categorical=(*options.categorical, *codes))
-    tables = [each if isinstance(each, pd.DataFrame) else read(each, declared) for each in given]
+    tables = [
+        read(each, declared) if isinstance(each, str | PathLike) else columns.as_frame(each, what)
+        for each, what in zip(given, ("data", "validation"), strict=False)
+    ]
     for name in declared.named_columns:
         if not any(columns.match(table, name) in table for table in tables):
             columns.find(tables[0], name)
@@ -139,7 +142,7 @@ def analyse(
     refine: bool = True,
     estimand: str = "ate",
     time: Hashable | None = None,
-    at: float | None = None,
+    at: float | Duration | None = None,
     rng: Seed = 0,
     categorical: Names | None = None,
     read_options: Mapping[str, Any] | None = None,
@@ -152,7 +155,7 @@ def analyse(
     :func:`subclassify`, :func:`ipw` and :func:`external_adjustment`.
 
     Args:
-        data, validation: A DataFrame, or the path of a file.
+        data, validation: A pandas, Polars or PyArrow table, or the path of a file.
         unmeasured: By default, the validation table's columns that ``data`` lacks.
         outcome_range: By default, the observed range of a continuous outcome.
         n_subclasses, refine: ``n_subclasses=5, refine=False`` gives five subclasses of a

@@ -38,9 +38,13 @@ class Picture:
     def of(cls, draw: Callable[[Any], Any], caption: str, height: float = 4.4) -> "Picture":
         from matplotlib.figure import Figure
 
-        figure, buffer = Figure((6.6, height), layout="constrained"), io.BytesIO()
-        draw(figure.add_subplot())
-        figure.savefig(buffer, format="png", dpi=130, facecolor="white")
+        from hiddenbias.plots._style import report_style
+
+        with report_style() as key:
+            figure, buffer = Figure((6.6, height), layout="constrained"), io.BytesIO()
+            draw(figure.add_subplot())
+            figure.savefig(buffer, format="png", dpi=130)
+        caption += "".join(f" Label [{number}] is {text}." for text, number in key.items())
         return cls(buffer.getvalue(), caption, figure)
 
 

@@ -48,7 +48,7 @@ def _verdict(findings: Findings, adjustment: Adjustment | None, lead: Effect) ->
     outcome, subject = findings.outcome, repr(wording.event(replace(findings.outcome, time=None)))
     words = {1: "higher", -1: "lower"}
     if outcome.time is not None:
-        subject = f"the chance of reaching {outcome.time} = {outcome.at:g} without {subject}"
+        subject = f"the chance of reaching {outcome.time} = {outcome.when} without {subject}"
     else:
         subject = f"the {'chance of' if findings.comparison.binary else 'average'} {subject}"
     first, last = wording.direction(findings.effect), wording.direction(lead)

@@ -22,7 +22,7 @@ def direction(result: Estimate) -> int:
 
 def event(outcome: Outcome) -> str:
     named = f"{outcome.name}{'' if outcome.positive is None else f' = {outcome.positive}'}"
-    return named if outcome.time is None else f"{named} by {outcome.time} {outcome.at:g}"
+    return named if outcome.time is None else f"{named} by {outcome.time} {outcome.when}"
 
 
 def measure(outcome: Outcome) -> str:

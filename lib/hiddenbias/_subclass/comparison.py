@@ -8,7 +8,7 @@ import numpy as np
 
 from hiddenbias._clusters import cluster_notes
 from hiddenbias._errors import warn
-from hiddenbias._input import arguments, columns
+from hiddenbias._input import arguments, columns, follow_up
 from hiddenbias._input.study import Study
 from hiddenbias._result import ESTIMANDS, Effect
 from hiddenbias._sampling import Sampling
@@ -28,10 +28,15 @@ class Outcome:
     missing: str = "error"
     time: Hashable | None = None
     at: Any = None
+    unit: str = ""  # To follow ``at``, where the times are durations.
 
     @property
     def columns(self) -> list[Hashable]:
         return [self.name] if self.time is None else [self.time, self.name]
+
+    @property
+    def when(self) -> str:
+        return f"{self.at:g}{self.unit}"
 
     def follow_up(self, study: Study) -> tuple[Array, Array]:
         times = columns.numeric(study.column(self.time))
@@ -91,10 +96,8 @@ class Comparison:
         names = [self.study.column(name).name for name in self.outcome.columns]
         notes += cluster_notes(self.study, by_row, self.residual, names)
         if self.outcome.time is not None:
-            follow_up = self.outcome.follow_up(self.study)
-            notes += survival.censoring_notes(
-                self.study, *follow_up, self.cell, self.outcome.at, se
-            )
+            followed = self.outcome.follow_up(self.study)
+            notes += survival.censoring_notes(self.study, *followed, self.cell, self.outcome.at, se)
         return notes
 
     def effect(self, estimand: str, population: bool = False, checked: bool = True) -> Effect:
@@ -102,7 +105,7 @@ class Comparison:
         method = f"Direct adjustment of {outcome.name} over {self.strata.count} subclasses"
         scale = "risk difference" if self.binary else "difference in means"
         if outcome.time is not None:
-            method = f"Directly adjusted Kaplan-Meier survival at {outcome.time} = {outcome.at:g}"
+            method = f"Directly adjusted Kaplan-Meier survival at {outcome.time} = {outcome.when}"
             scale = "difference in survival probability"
         checks = self.checks(estimand, fields["se"]) if checked else []
         return Effect(
@@ -132,6 +135,8 @@ def rows_with(strata: Strata, outcome: Outcome) -> tuple[Study, Array]:
     study = strata.design.study
     keep, notes = study.outcome_rows(outcome.columns, outcome.missing)
     cells.counts_with_both_arms(strata.cell[keep], strata.count)
+    if outcome.time is not None and outcome.positive is None:
+        notes += follow_up.reversed_event(study.column(outcome.name)[keep])
     study = replace(study, notes=study.notes + notes)
     return study if keep.all() else study.take(np.flatnonzero(keep)), keep
 
@@ -146,7 +151,9 @@ def compare(strata: Strata, outcome: Outcome, needs_binary: bool = False) -> Com
         errors, notes = cells.standard_errors(summary, binary)
         seen = np.sqrt(squares / np.maximum(sizes - 1, 1) / sizes)
     else:
-        outcome = replace(outcome, at=arguments.number("at", outcome.at, 0))
+        at, notes = follow_up.horizon(outcome.at, column := study.column(outcome.time))
+        unit = " days" * (column.dtype.kind == "m")
+        outcome = replace(outcome, at=arguments.number("at", at, 0), unit=unit)
         times, events = outcome.follow_up(study)
         when, binary = np.array([outcome.at]), True
         curves = survival.kaplan_meier(times, events, cell, count, when, strata.plan.automatic)
@@ -158,6 +165,6 @@ def compare(strata: Strata, outcome: Outcome, needs_binary: bool = False) -> Com
         errors = np.column_stack(
             [tally.widened(seen[:, arm], sizes[:, arm]) for arm, tally in enumerate(tallies)]
         )
-        notes = sparse_notes(tallies)
+        notes += sparse_notes(tallies)
     rows = study, cell, strata.score[keep], values, binary
     return Comparison(strata, outcome, *rows, sizes, means, errors, errors**2 - seen**2, notes)

@@ -11,9 +11,9 @@ from scipy.special import chdtrc, rel_entr
 
 from hiddenbias._errors import InputError, listing, warn
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import levels
+from hiddenbias._input.covariates import levels, spelling_notes
 from hiddenbias._result import Result
-from hiddenbias._types import Array, Names
+from hiddenbias._types import Array, Frame, Names
 
 MAX_TABLE_CELLS = 1_000_000
 
@@ -54,7 +54,7 @@ class LogLinear:
         )
 
 
-def loglinear(data: pd.DataFrame, margins: Iterable[Names], counts: Hashable = None) -> LogLinear:
+def loglinear(data: Frame, margins: Iterable[Names], counts: Hashable = None) -> LogLinear:
     """Fit the hierarchical log-linear model that keeps the given margins.
 
     Args:
@@ -68,7 +68,7 @@ def loglinear(data: pd.DataFrame, margins: Iterable[Names], counts: Hashable = N
         >>> round(model.statistic, 2), model.df
         (20.93, 1)
     """
-    columns.check_frame(data)
+    data = columns.check_frame(data)
     listed = [columns.as_names(margin) for margin in columns.as_names(margins)]
     factors = list(dict.fromkeys(name for margin in listed for name in margin))
     if not factors:
@@ -79,6 +79,8 @@ def loglinear(data: pd.DataFrame, margins: Iterable[Names], counts: Hashable = N
             f"Missing values in {listing(gaps)}. Drop those rows or give them a level."
         )
     codes, names = zip(*map(levels, used[: len(factors)]), strict=True)
+    for factor in zip(factors, codes, names, strict=True):
+        spelling_notes(*factor)
     shape = tuple(len(level_names) for level_names in names)
     if math.prod(shape) > MAX_TABLE_CELLS:
         raise InputError(

@@ -19,7 +19,7 @@ from hiddenbias._subclass.strata import Plan, stratify
 from hiddenbias._subclass.subclassification import Subclassification, presented
 from hiddenbias._subclass.subclassify import missing_rule
 from hiddenbias._terms import Product, Terms, continuous_names
-from hiddenbias._types import Names
+from hiddenbias._types import Frame, Names
 
 MAX_CANDIDATE_COLUMNS = 5000
 
@@ -137,7 +137,7 @@ def _refined(
 
 
 def select_model(
-    data: pd.DataFrame,
+    data: Frame,
     treatment: Hashable,
     covariates: Names,
     n_subclasses: int | str = 5,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._clusters import small_sample_factor
 from hiddenbias._errors import InputError, listing, warn
-from hiddenbias._input import arguments, columns
+from hiddenbias._input import arguments, columns, follow_up
 from hiddenbias._input.covariates import value_indicators
 from hiddenbias._input.study import Study
 from hiddenbias._result import Effect, Result
@@ -23,7 +23,7 @@ from hiddenbias._subclass.loglinear import Subpopulations, adjust_within, loglin
 from hiddenbias._subclass.strata import Strata
 from hiddenbias._table import SubclassTable
 from hiddenbias._terms import Terms
-from hiddenbias._types import Names
+from hiddenbias._types import Duration, Names
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -133,7 +133,7 @@ class Subclassification(Result):
         self,
         time: Hashable,
         event: Hashable,
-        at: float,
+        at: float | Duration,
         *,
         estimand: str = "ate",
         positive: Any = None,
@@ -143,7 +143,7 @@ class Subclassification(Result):
         """The directly adjusted Kaplan-Meier probabilities of surviving beyond time ``at``.
 
         Censoring must be unrelated to the outlook, within each subclass and arm. That is checked
-        as far as the covariates can show it.
+        as far as the covariates can show it. Times that are durations are counted in days.
         """
         comparison = compare(self._strata, Outcome(event, positive, missing, time, at))
         return comparison.effect(estimand, population)
@@ -152,7 +152,7 @@ class Subclassification(Result):
         self,
         time: Hashable,
         event: Hashable,
-        at: ArrayLike | None = None,
+        at: ArrayLike | Duration | Iterable[Duration] | None = None,
         *,
         estimand: str = "ate",
         positive: Any = None,
@@ -165,6 +165,9 @@ class Subclassification(Result):
         if at is None:
             horizon = survival.last_times(times, cell, self.n_subclasses).min()
             at = np.unique([0, *times[(events == 1) & (times <= horizon)], horizon])
+        at, notes = follow_up.horizon(at, study.column(time))
+        for note in notes:
+            warn(note)
         when = np.atleast_1d(arguments.numbers("at", at, 0))
         means, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when)
         weights = self._strata.weights(estimand)
@@ -181,6 +184,8 @@ class Subclassification(Result):
         curves |= dict(zip(("se", "se_treated", "se_control"), np.sqrt(variances), strict=True))
         frame = pd.DataFrame(curves, index=pd.Index(when, name="time"))
         frame.attrs["clusters"] = study.clusters
+        if study.column(time).dtype.kind == "m":
+            frame.attrs["time"] = "Time, in days"
         return frame
 
     def subpopulations(

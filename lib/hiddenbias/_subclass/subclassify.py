@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from hiddenbias._design import Design
@@ -19,7 +18,7 @@ from hiddenbias._subclass.refinement import refined
 from hiddenbias._subclass.strata import Plan, Strata, stratify
 from hiddenbias._subclass.subclassification import Subclassification, presented
 from hiddenbias._terms import Terms, continuous_names
-from hiddenbias._types import Names
+from hiddenbias._types import Frame, Names
 
 
 def _requested_terms(study: Study, squares: Any, interactions: Any) -> Terms:
@@ -49,7 +48,7 @@ def missing_rule(missing: str) -> str:
 
 
 def subclassify(
-    data: pd.DataFrame,
+    data: Frame,
     treatment: Hashable,
     covariates: Names | None = None,
     n_subclasses: int | str = 5,

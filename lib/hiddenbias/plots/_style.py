@@ -1,7 +1,12 @@
 """Colours, axes and labels that all plots share."""
 
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+from matplotlib import font_manager, style
 from matplotlib.axes import Axes
 
 # The Okabe-Ito colours, which stay distinct under the common forms of colour blindness.
@@ -9,6 +14,29 @@ BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#
 COLOURS = (BLUE, ORANGE, GREEN, PINK)
 MARKERS = ("o", "s", "^", "D")
 ARMS = {"treated": ORANGE, "control": BLUE}
+_KEY: ContextVar[dict[str, int] | None] = ContextVar("key", default=None)
+_LONGEST = 45
+
+
+@contextmanager
+def report_style() -> Iterator[dict[str, int]]:
+    """Draw alike on every machine. Yields the labels that a number had to stand for."""
+    key: dict[str, int] = {}
+    token = _KEY.set(key)
+    try:
+        with style.context("default"):
+            yield key
+    finally:
+        _KEY.reset(token)
+
+
+def _legible(text: str) -> str:
+    """As much of the start as fits, and as the font has letters for that run left to right."""
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    for at, letter in enumerate(text[:_LONGEST]):
+        if not font.get_char_index(ord(letter)) or unicodedata.bidirectional(letter) in ("R", "AL"):
+            return text[:at]
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 5]
 
 
 def axes(ax: Axes | None, height: float | None = None, **labels: Any) -> Axes:
@@ -24,7 +52,10 @@ def axes(ax: Axes | None, height: float | None = None, **labels: Any) -> Axes:
 
 def plain(label: object) -> str:
     """A user's label as text: matplotlib would read a pair of dollar signs as maths."""
-    return str(label).replace("$", r"\$")
+    text, key = str(label), _KEY.get()
+    if key is not None and (start := _legible(text)) != text:
+        text = f"{start}{'… ' * bool(start)}[{key.setdefault(text, len(key) + 1)}]"
+    return text.replace("$", r"\$")
 
 
 def legend_above(ax: Axes, handles: Any = None, columns: int = 4) -> None:

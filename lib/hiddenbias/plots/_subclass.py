@@ -93,7 +93,8 @@ def love_of(balance: pd.DataFrame, most: int | None, ax: Axes | None) -> Axes:
 
 def survival(curves: pd.DataFrame, level: float = 0.95, ax: Axes | None = None) -> Axes:
     """The table from ``survival_curves``, with pointwise confidence bands."""
-    ax = axes(ax, xlabel="Time", ylabel="Adjusted probability of survival")
+    label = curves.attrs.get("time", "Time")
+    ax = axes(ax, xlabel=label, ylabel="Adjusted probability of survival")
     critical = arguments.critical_value(level, clusters=curves.attrs.get("clusters"))
     for (arm, colour), style in zip(ARMS.items(), ("-", "--"), strict=True):
         margin = critical * curves[f"se_{arm}"]
