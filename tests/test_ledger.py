@@ -1,6 +1,5 @@
 """The ledger can fail, and says where."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -146,17 +145,17 @@ def test_every_private_row_has_a_reason_and_every_group_a_page():
     assert all((ROOT / f"chapters/{page}.md").exists() for page in owners)
 
 
-def as_declared(records, stored=()):
+def as_declared(stored=()):
     """The book's ledger as a build must find it, with these groups read from storage."""
-    with records.open("w") as file:
-        for paper, row in accounts.declared(ROOT):
-            status = "stored" if row.Index.startswith(stored) else row.status
-            print(json.dumps([paper, row.Index, 1.0, status, None, "page"]), file=file)
+    records = [
+        [paper, row.Index, 1.0, "stored" if row.Index.startswith(stored) else row.status, None, "a"]
+        for paper, row in accounts.declared(ROOT)
+    ]
     return accounts.collect(ROOT, records, [])
 
 
-def test_the_readme_has_the_ledgers_counts(tmp_path):
-    counts = accounts.totals(as_declared(tmp_path / "records")).loc["All"]
+def test_the_readme_has_the_ledgers_counts():
+    counts = accounts.totals(as_declared()).loc["All"]
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for said in (
         f"lists {counts['total']} results",
@@ -168,10 +167,8 @@ def test_the_readme_has_the_ledgers_counts(tmp_path):
         assert said in readme
 
 
-def test_the_patient_file_changes_no_count(tmp_path):
-    present, absent = (
-        as_declared(tmp_path / "records", stored) for stored in ((), ("Patients", "Compatible"))
-    )
+def test_the_patient_file_changes_no_count():
+    present, absent = as_declared(), as_declared(("Patients", "Compatible"))
     assert set(absent.loc[absent["status"] == "stored", "verdict"]) == {"reproduced", "differs"}
     for count in (accounts.totals, accounts.statuses):
         pd.testing.assert_frame_equal(count(present), count(absent))
@@ -183,8 +180,8 @@ def test_the_patient_file_changes_no_count(tmp_path):
     assert "differs, stored" in page
 
 
-def test_only_real_data_and_theory_count_as_reproduced(tmp_path):
-    ledger = as_declared(tmp_path / "records").set_index(["paper", "item"])
+def test_only_real_data_and_theory_count_as_reproduced():
+    ledger = as_declared().set_index(["paper", "item"])
     reproduced = ledger[ledger["verdict"] == "reproduced"]
     assert set(reproduced["basis"]) == {"patients", "printed data", "theory"}
     verdicts = ledger.loc["mccandless2008", "verdict"]

@@ -24,6 +24,7 @@ _NEWER_THAN_FORMAT_2 = (
     "dependence",
     "prior",
     "shared rows",
+    "reading",
 )
 _first_use: dict[str, str] = {}
 
