@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import hiddenbias as hb
-from hiddenbias._input import suspicions
+from hiddenbias._study import suspicions
+from hiddenbias._study.covariates import independent_columns
 
 COVARIATES = ["age", "smoker", "site"]
 
@@ -37,6 +38,19 @@ def method(request):
     return request.param
 
 
+@pytest.fixture(scope="module")
+def usual_fits():
+    return {}
+
+
+@pytest.fixture
+def usual(method, study, usual_fits):
+    """The method's result on the study as it comes, fitted once."""
+    if method not in usual_fits:
+        usual_fits[method] = method(study)
+    return usual_fits[method]
+
+
 def numbers(result):
     return pytest.approx((result.estimate, result.se), rel=1e-6)
 
@@ -60,15 +74,15 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_ways_to_write_a_binary_column(study, method, spelling):
+def test_ways_to_write_a_binary_column(study, method, usual, spelling):
     written = study.assign(
         **{name: SPELLINGS[spelling](study[name]) for name in ("z", "y", "smoker")}
     )
-    assert same(method(written), method(study))
+    assert same(method(written), usual)
 
 
 @pytest.mark.parametrize(("control", "treated"), [("B", "A"), (1, 2), (2, 1)])
-def test_other_labels_must_be_named(study, method, control, treated):
+def test_other_labels_must_be_named(study, method, usual, control, treated):
     labels = {0: control, 1: treated}
     with pytest.raises(hb.InputError, match="treated="):
         method(study.assign(z=study["z"].map(labels)))
@@ -77,7 +91,7 @@ def test_other_labels_must_be_named(study, method, control, treated):
         treated=treated,
         positive=treated,
     )
-    assert same(result, method(study))
+    assert same(result, usual)
     for shown in (str(result).replace("\n", " "), result._repr_html_()):
         assert f"Treated: z = {treated}" in shown
         assert all(word in shown for word in ("Estimand: ", "Scale: ", f"Rows used: {result.n}"))
@@ -92,7 +106,7 @@ def test_one_arm_or_three(study, method):
         method(study, treated="C")
 
 
-def test_awkward_names_are_never_evaluated(study, method):
+def test_awkward_names_are_never_evaluated(study, method, usual):
     names = {
         "z": "got it?",
         "y": 'é "y" ~ 1',
@@ -103,7 +117,7 @@ def test_awkward_names_are_never_evaluated(study, method):
     result = method(
         study.rename(columns=names), names["z"], names["y"], [names[c] for c in COVARIATES]
     )
-    assert same(result, method(study))
+    assert same(result, usual)
 
 
 def test_labels_stay_text_in_html(study, method):
@@ -120,14 +134,14 @@ def test_a_misspelt_or_repeated_column(study, method):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_row_order_index_and_scale_do_not_matter(study, method, seed):
+def test_row_order_index_and_scale_do_not_matter(study, method, usual, seed):
     rng = np.random.default_rng(seed)
     index = [rng.permutation(900), np.zeros(900, int), [f"p{i}" for i in range(900)]][seed]
     changed = study.sample(frac=1, random_state=seed).set_axis(index)
     changed["age"] = (changed["age"] + rng.normal(0, 50)) * [1e-6, 1e9, -3][seed]
     changed["smoker"] *= [1e9, 1e-6, -1][seed]
     before = changed.copy()
-    assert same(method(changed, covariates=rng.permutation(COVARIATES).tolist()), method(study))
+    assert same(method(changed, covariates=rng.permutation(COVARIATES).tolist()), usual)
     pd.testing.assert_frame_equal(changed, before)
 
 
@@ -159,9 +173,9 @@ def test_scores_and_weights_are_matched_by_index(study):
 
 
 @pytest.mark.parametrize("names", [("no", "Yes", "unsure"), ("ant", "inf", "lat")])
-def test_levels_that_resemble_answers_or_numbers(study, method, names):
+def test_levels_that_resemble_answers_or_numbers(study, method, usual, names):
     renamed = study.assign(site=study["site"].map(dict(zip("abc", names, strict=True))))
-    assert same(method(renamed), method(study))
+    assert same(method(renamed), usual)
 
 
 def test_digits_as_text_are_announced(study, method):
@@ -171,20 +185,29 @@ def test_digits_as_text_are_announced(study, method):
 
 
 def test_an_oversized_model_is_refused():
-    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(12_000, 300))).assign(z=[0, 1] * 6000)
-    with pytest.raises(hb.InputError, match=r"44,850 columns.*limit"):
-        hb.subclassify(wide, "z", range(300), interactions=True)
+    row = np.arange(4000)
+    data = pd.DataFrame({"a": row % 401, "b": row // 10, "z": row % 2})
+    with pytest.raises(hb.InputError, match=f"{400 * 399:,} columns and 4,000 rows; the limit"):
+        hb.subclassify(data, "z", ["a", "b"], categorical=["a", "b"], interactions=True)
 
 
-def test_redundant_columns_are_set_aside(study, method):
+def test_redundant_columns_are_set_aside(study, method, usual):
     extra = study.assign(one=1.0, twin=study["age"], mix=study["age"] - 2 * study["smoker"])
     with pytest.warns(hb.AnalysisWarning, match="Set aside.*'one', 'twin', 'mix'"):
         result = method(extra, covariates=[*COVARIATES, "one", "twin", "mix"])
-    assert same(result, method(study))
+    assert same(result, usual)
+
+
+def test_a_column_is_kept_when_it_raises_the_rank():
+    rng = np.random.default_rng(0)
+    a, b, c, d = rng.normal(size=(4, 50))
+    matrix = np.column_stack([0 * a, a, 3 * a, a + b, a - b, b + 0.01 * c, c, d, a + c + d])
+    ranks = [np.linalg.matrix_rank(matrix[:, : at + 1]) for at in range(9)]
+    assert independent_columns(matrix) == np.flatnonzero(np.diff([0, *ranks])).tolist()
 
 
 def test_a_column_set_aside_keeps_its_balance_row(study):
-    with pytest.warns(hb.AnalysisWarning):
+    with pytest.warns(hb.AnalysisWarning, match="Set aside.*'one'"):
         balance = hb.subclassify(study.assign(one=3), "z", ["age", "one"]).balance()
     assert balance.loc["one", ["set_aside", "smd_after", "f_main"]].tolist() == [True, 0, 0]
 
@@ -297,13 +320,13 @@ def test_later_changes_to_the_data_do_not_reach_a_result(study):
     pd.testing.assert_frame_equal(sub.balance(), balance)
 
 
-def test_codes_are_declared_or_announced(study, method):
+def test_codes_are_declared_or_announced(study, method, usual):
     ward = study.assign(site=study["site"].map({"a": 1, "b": 2, "c": 3}))
-    assert same(method(ward, categorical=["site"]), method(study))
+    assert same(method(ward, categorical=["site"]), usual)
     assert "only a few whole numbers: 'site'" in method(ward).notes[0]
     padded = study.assign(site=study["site"].map({"a": "007", "b": "7", "c": "140"}))
     with pytest.warns(hb.AnalysisWarning, match="'site' was used as codes"):
-        assert same(method(padded), method(study))
+        assert same(method(padded), usual)
     with pytest.raises(hb.InputError, match="'cost', which is not a covariate"):
         method(study, categorical=["cost"])
 
@@ -319,8 +342,8 @@ def test_each_code_has_its_balance_checked():
     assert "declare 'ward' with categorical=" in str(
         hb.analyse(data, "z", "y", ["age", "ward"]).notes
     )
-    effect = hb.analyse(data, "z", "y", ["age", "ward"], categorical="ward").results["effect"]
-    assert abs(effect.estimate) < 3 * effect.se
+    effect = hb.subclassify(data, "z", ["age", "ward"], "auto", categorical="ward").effect("y")
+    assert abs(effect.estimate) < 2 * effect.se
 
 
 @pytest.mark.parametrize(
@@ -353,11 +376,11 @@ def test_dates_are_numbers(study, method, write):
         (["5%", "10%", "15%"], "numbers written as text"),
     ],
 )
-def test_doubtful_quantities_are_named(study, method, cells, message):
+def test_doubtful_quantities_are_named(study, method, usual, cells, message):
     written = study.assign(site=study["site"].map(dict(zip("abc", cells, strict=True))))
     with pytest.raises(hb.InputError, match=f"'site'.*{message}.*categorical="):
         method(written)
-    assert same(method(written, categorical="site"), method(study))
+    assert same(method(written, categorical="site"), usual)
 
 
 def test_a_date_is_not_a_follow_up_time(study):
@@ -420,10 +443,10 @@ def test_a_consecutive_float_is_allowed_with_a_warning(study, method):
         method(study.assign(day=np.arange(900.0)), covariates=["age", "day"])
 
 
-def test_names_in_another_case(study, method):
+def test_names_in_another_case(study, method, usual):
     with pytest.warns(hb.AnalysisWarning, match="no column"):
         result = method(study, "Z", "Y", ["Age", "SMOKER", "site"])
-    assert same(result, method(study))
+    assert same(result, usual)
     assert any("no column 'Age', so 'age'" in note for note in result.notes)
     with pytest.raises(hb.InputError, match="any of the columns 'age', 'AGE'"):
         method(study.assign(AGE=1), covariates=["Age"])
@@ -433,11 +456,11 @@ def test_names_in_another_case(study, method):
             method(study, covariates=["age", "Y"])
 
 
-@pytest.mark.parametrize("given", [{"weights": "cost"}, {"unmeasured": ["u"]}])
-def test_validation_arguments_without_a_sample_are_announced(study, given):
-    assert (
-        f"{next(iter(given))}= was not used"
-        in hb.analyse(study, "z", "y", ["age"], **given).summary
-    )
+def test_arguments_that_a_report_cannot_use_are_announced(study):
+    given = {"weights": "cost", "unmeasured": ["u"], "read_options": {"na_values": [0]}}
+    report = hb.analyse(study, "z", "y", ["age"], **given)
+    assert "read_options were not used" in report.notes[0]
+    assert "weights= was not used" in report.summary
+    assert "unmeasured= was not used" in report.summary
     with pytest.raises(hb.InputError, match="weights are for the validation"):
         hb.external_adjustment(study, None, "z", "y", ["age"], method="naive", weights="cost")

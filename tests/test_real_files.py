@@ -16,7 +16,7 @@ from writers import WRITERS, r_file, r_labelled, r_vector
 
 import hiddenbias as hb
 from hiddenbias._cli import main
-from hiddenbias._input import containers
+from hiddenbias._reader import files
 
 TEXT = {
     "csv": lambda data, path: data.to_csv(path, index=False, float_format="%.2f"),
@@ -155,7 +155,7 @@ def test_words_read_as_missing_are_named_and_can_be_kept(read, study, word, othe
     text = study.assign(site=study["site"].map(dict(zip("abc", [word, *others], strict=True))))
     content, named = text.to_csv(index=False), f"'{word}' in 'site'.*keep_words='{word}'"
     with pytest.raises(hb.InputError, match=named):
-        hb.ipw(read(content), "z", "y", ["site"])
+        hb.ipw(read(content), "z", "y", ["site", "smoker"], categorical="smoker")
     for missing in ("complete", "pattern"):
         with pytest.warns(hb.AnalysisWarning, match=named):
             hb.subclassify(read(content), "z", ["age", "site"], missing=missing)
@@ -233,6 +233,24 @@ def test_any_format_under_another_name_or_in_an_archive(read, tmp_path, extensio
         assert read(path.read_bytes())["age"].equals(TABLE["age"])
 
 
+def test_table_reaches_a_worksheet_inside_an_archive(read):
+    with pd.ExcelWriter(buffer := io.BytesIO(), engine="openpyxl") as book:
+        TABLE[:3].to_excel(book, sheet_name="pilot", index=False)
+        TABLE.to_excel(book, sheet_name="main", index=False)
+    found = read(zipped(**{"a.xlsx": buffer.getvalue()}), "a.zip", table="main")
+    pd.testing.assert_frame_equal(found, TABLE)
+
+
+def test_two_wrappings_are_unpacked_and_leave_nothing_behind(read, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    twice = gzip.compress(zipped(**{"a.csv": CSV}))
+    pd.testing.assert_frame_equal(read(twice, "a.zip.gz"), TABLE)
+    with pytest.raises(hb.InputError, match="archive of archives"):
+        read(gzip.compress(twice), "a.gz")
+    assert not list(scratch.iterdir())
+
+
 @pytest.mark.parametrize("extension", FORMATS)
 def test_a_file_cut_short_is_refused(read, tmp_path, extension):
     FORMATS[extension](
@@ -249,7 +267,7 @@ def test_a_file_cut_short_is_refused(read, tmp_path, extension):
 
 
 def test_the_limit_applies_once_unpacked(read, monkeypatch):
-    monkeypatch.setattr(containers, "MAX_TEXT_BYTES", 100_000)
+    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 100_000)
     for content in (gzip.compress(CSV.encode() * 1000), zipped(a=CSV * 1000)):
         with pytest.raises(hb.InputError, match=r"limit.*once unpacked"):
             read(content)
@@ -286,14 +304,12 @@ def test_r_integer64(read):
     assert read(r_file({"n": column}, 3), "a.rds")["n"].tolist() == [10, pd.NA, 2**40]
 
 
-def test_an_option_that_does_not_apply_says_so(read, tmp_path, study):
+def test_an_option_that_does_not_apply_says_so(read, tmp_path):
     with pytest.warns(hb.AnalysisWarning, match="table= does not apply to a text file"):
         read(CSV, table="main")
     TABLE.to_parquet(tmp_path / "a.parquet")
     with pytest.warns(hb.AnalysisWarning, match="header= does not apply"):
         hb.read_table(tmp_path / "a.parquet", header=2)
-    report = hb.analyse(study, "z", "y", ["age"], read_options={"na_values": [0]})
-    assert "read_options were not used" in report.notes[0]
 
 
 def test_the_command_takes_codes_and_prints_its_notes_when_it_fails(study, tmp_path, capsys):

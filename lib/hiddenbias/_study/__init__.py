@@ -1,0 +1,1 @@
+"""A table's columns and a call's arguments, checked and coded."""
