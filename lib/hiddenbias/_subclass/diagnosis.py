@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hiddenbias._design import effective_size
-from hiddenbias._errors import InputError, Note, in_python, listing, option
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, Note, in_python, listing, option
+from hiddenbias._core.regression import Terms, effective_size
 from hiddenbias._input.covariates import Coded, standardised, value_indicators
 from hiddenbias._subclass.balance import BALANCED, balance_table
-from hiddenbias._subclass.refinement import refined
-from hiddenbias._subclass.strata import Strata, stratify
-from hiddenbias._terms import Terms
-from hiddenbias._types import Array
+from hiddenbias._subclass.strata import Strata, refined, stratify
 
 _MOST_UNMATCHED = 0.05
 

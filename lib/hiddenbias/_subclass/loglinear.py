@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, rel_entr
 
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._core import Array, Frame, Names
+from hiddenbias._core.errors import InputError, listing, warn
+from hiddenbias._core.results import Result
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import levels, spelling_notes
-from hiddenbias._result import Result
-from hiddenbias._types import Array, Frame, Names
+from hiddenbias._subclass.comparison import Outcome
+from hiddenbias._subclass.strata import Strata
 
 MAX_TABLE_CELLS = 1_000_000
 
@@ -73,6 +75,23 @@ def loglinear(data: Frame, margins: Iterable[Names], counts: Hashable = None) ->
     factors = list(dict.fromkeys(name for margin in listed for name in margin))
     if not factors:
         raise InputError("margins must list at least one margin, such as [['a', 'b'], ['c']].")
+    observed, names = _cross_tabulate(data, factors, counts)
+    kept_axes = [sorted({factors.index(name) for name in margin}) for margin in listed]
+    fitted = _proportional_fit(observed, kept_axes)
+    if not fitted.all():
+        warn(
+            f"Empty margins force {np.sum(fitted == 0):,} fitted counts to zero, so the degrees of "
+            "freedom are overstated. Merge sparse levels or keep fewer margins."
+        )
+    terms = {t for axes in kept_axes for k in range(len(axes) + 1) for t in combinations(axes, k)}
+    parameters = sum(math.prod(observed.shape[axis] - 1 for axis in term) for term in terms)
+    statistic = max(2 * float(rel_entr(observed, fitted).sum()), 0.0)
+    return LogLinear(observed, fitted, names, statistic, observed.size - parameters)
+
+
+def _cross_tabulate(
+    data: pd.DataFrame, factors: list[Hashable], counts: Hashable
+) -> tuple[Array, dict[Hashable, list[str]]]:
     used = [columns.find(data, name) for name in factors + columns.as_names(counts)]
     if gaps := [c.name for c in used if columns.is_missing(columns.tidy(c)).any()]:
         raise InputError(
@@ -88,29 +107,7 @@ def loglinear(data: Frame, margins: Iterable[Names], counts: Hashable = None) ->
         )
     weights = None if counts is None else arguments.numbers("counts", columns.numeric(used[-1]), 0)
     flat = np.bincount(np.ravel_multi_index(codes, shape), weights, math.prod(shape))
-    observed = flat.reshape(shape).astype(float)
-    kept_axes = [sorted({factors.index(name) for name in margin}) for margin in listed]
-    fitted = _proportional_fit(observed, kept_axes)
-    if not fitted.all():
-        warn(
-            f"Empty margins force {np.sum(fitted == 0):,} fitted counts to zero, so the degrees of "
-            "freedom are overstated. Merge sparse levels or keep fewer margins."
-        )
-    terms = {
-        term
-        for axes in kept_axes
-        for size in range(len(axes) + 1)
-        for term in combinations(axes, size)
-    }
-    parameters = sum(math.prod(shape[axis] - 1 for axis in term) for term in terms)
-    statistic = max(2 * float(rel_entr(observed, fitted).sum()), 0.0)
-    return LogLinear(
-        observed,
-        fitted,
-        dict(zip(factors, names, strict=True)),
-        statistic,
-        observed.size - parameters,
-    )
+    return flat.reshape(shape).astype(float), dict(zip(factors, names, strict=True))
 
 
 def _proportional_fit(observed: Array, kept_axes: list[list[int]]) -> Array:
@@ -145,7 +142,43 @@ class Subpopulations(Result):
         return self._frame.copy()
 
 
-def adjust_within(model: LogLinear, order: list[Hashable]) -> pd.DataFrame:
+def subpopulations(
+    strata: Strata, outcome: Outcome, by: Names, margins: Iterable[Names] | None
+) -> Subpopulations:
+    study, factors = strata.design.study, columns.as_names(by)
+    order = [outcome.name, study.treatment, "subclass", *factors]
+    if not factors or len(set(order)) < len(order):
+        raise InputError("by must name factors other than the outcome, treatment and 'subclass'.")
+    keep, notes = study.outcome_rows(outcome.columns, outcome.missing)
+    if study.cluster is not None:
+        said = "The log-linear model cannot allow for clusters, so its test of fit ignores them."
+        notes.append(warn(said, "clusters"))
+    listed = [columns.find(study.data, name).rename(name)[keep] for name in factors]
+    frame, column = pd.concat(listed, axis=1), study.column(outcome.name)[keep]
+    frame[outcome.name], _ = columns.indicator(column, outcome.positive, "positive")
+    frame[study.treatment], frame["subclass"] = study.arm[keep], strata.cell[keep] // 2 + 1
+    if margins is None:
+        margins = [
+            *([outcome.name, study.treatment, factor] for factor in factors),
+            [outcome.name, "subclass", factors[0]],
+            *(["subclass", name] for name in (study.treatment, *factors)),
+            *combinations(factors, 2),
+        ]
+    model = loglinear(frame, margins)
+    if absent := [name for name in order if name not in model.levels]:
+        raise InputError(f"No margin holds {listing(absent)}. Each must be in at least one.")
+    return Subpopulations(
+        estimand="average treatment effect within each subpopulation",
+        scale="risk difference",
+        treated_label=study.treated_label,
+        n=len(frame),
+        notes=(*study.notes, *notes),
+        model=model,
+        _frame=_adjust_within(model, order),
+    )
+
+
+def _adjust_within(model: LogLinear, order: list[Hashable]) -> pd.DataFrame:
     """``order`` names the outcome, the treatment, the subclass, then the subpopulation factors."""
     factors, by = list(model.levels), order[3:]
     fitted, observed = (

@@ -2,24 +2,22 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from itertools import combinations, compress, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from hiddenbias._design import Design
-from hiddenbias._errors import InputError, warn
+from hiddenbias._core import Array, Frame, Names
+from hiddenbias._core.errors import InputError, warn
+from hiddenbias._core.regression import Product, Terms, continuous_names
+from hiddenbias._core.results import Result
 from hiddenbias._input import arguments, columns
 from hiddenbias._input.covariates import Coded, check_products, products, standardised
-from hiddenbias._input.study import Study, load_study
-from hiddenbias._result import Result
-from hiddenbias._subclass.strata import Plan, stratify
-from hiddenbias._subclass.subclassification import Subclassification, presented
-from hiddenbias._subclass.subclassify import missing_rule
-from hiddenbias._terms import Product, Terms, continuous_names
-from hiddenbias._types import Frame, Names
+from hiddenbias._input.study import Study
+from hiddenbias._subclass.strata import Plan, Strata, stratify
+from hiddenbias._subclass.subclassification import Subclassification, first_design, presented
 
 MAX_CANDIDATE_COLUMNS = 5000
 
@@ -57,6 +55,39 @@ class ModelSequence(Result):
         )
 
 
+def _inverse(gram: Array, n: int) -> tuple[Array, Array]:
+    """The generalised inverse and the rank of a Gram matrix, or of each in a stack."""
+    sizes, directions = np.linalg.eigh(gram)
+    real = sizes > 1e-9 * n
+    scaled = directions / np.where(real, sizes, np.inf)[..., None, :]
+    return scaled @ directions.swapaxes(-1, -2), real.sum(axis=-1)
+
+
+def _partial_f(
+    gram: Array, n: int, held: list[int], tested: dict[Any, list[int]]
+) -> dict[Any, tuple[float, float]]:
+    """The p-value and negated F ratio of each group of columns that adds to those ``held``.
+
+    The last column of ``gram`` is the response. Groups of one width are tested together.
+    """
+    inverse, rank = _inverse(gram[np.ix_(held, held)], n)
+    found = {}
+    for width in set(map(len, tested.values())):
+        keys = [key for key in tested if len(tested[key]) == width]
+        block = np.array([[*tested[key], -1] for key in keys])[..., None]
+        shared = gram[block, np.array(held, dtype=int)]
+        left = gram[block, block.swapaxes(1, 2)] - shared @ inverse @ shared.swapaxes(1, 2)
+        own, freedom = _inverse(left[:, :-1, :-1], n)
+        gain = (left[:, -1:, :-1] @ own @ left[:, :-1, -1:]).ravel()
+        error_df = n - 1 - rank - freedom
+        for at in np.flatnonzero((freedom > 0) & (error_df > 0)):
+            ratio = (
+                gain[at] / freedom[at] / max((left[at, -1, -1] - gain[at]) / error_df[at], 1e-12)
+            )
+            found[keys[at]] = fdtrc(freedom[at], error_df[at], ratio), -ratio
+    return {key: found[key] for key in tested if key in found}
+
+
 def _stepwise(
     study: Study, forced: list[Coded], candidates: dict[Any, list[Coded]], p_enter: float
 ) -> list[Any]:
@@ -70,23 +101,12 @@ def _stepwise(
         )
     places = {key: list(range(edges[at], edges[at + 1])) for at, key in enumerate(candidates, 1)}
     values = [column.values for group in groups for column in group] + [study.arm]
-    matrix = np.column_stack([standardised(column) for column in values])
-    gram, n = matrix.T @ matrix, len(matrix)
+    rows = np.array([standardised(column) for column in values])
+    gram, n = rows @ rows.T, len(study.arm)
 
     def p_values(chosen: list[Any], tested: list[Any]) -> dict[Any, tuple[float, float]]:
         held = [*range(len(forced)), *(place for key in chosen for place in places[key])]
-        inverse, rank = _inverse(gram[np.ix_(held, held)], n)
-        result = {}
-        for key in tested:
-            block = [*places[key], -1]
-            shared = gram[np.ix_(held, block)]
-            left = gram[np.ix_(block, block)] - shared.T @ inverse @ shared
-            own, freedom = _inverse(left[:-1, :-1], n)
-            gain, error_df = left[-1, :-1] @ own @ left[-1, :-1], n - 1 - rank - freedom
-            if freedom and error_df > 0:
-                ratio = gain / freedom / max((left[-1, -1] - gain) / error_df, 1e-12)
-                result[key] = (fdtrc(freedom, error_df, ratio), -ratio)
-        return result
+        return _partial_f(gram, n, held, {key: places[key] for key in tested})
 
     chosen: list[Any] = []
     for _ in range(2 * len(candidates)):
@@ -101,12 +121,6 @@ def _stepwise(
     return chosen
 
 
-def _inverse(gram: Any, n: int) -> tuple[Any, int]:
-    sizes, directions = np.linalg.eigh(gram)
-    real = sizes > 1e-9 * n
-    return directions[:, real] / sizes[real] @ directions[:, real].T, int(real.sum())
-
-
 def _model_columns(study: Study, names: tuple[Hashable, ...]) -> list[Coded]:
     return [column for column in Terms(names).columns(study.coded) if not column.reference]
 
@@ -119,13 +133,17 @@ def _first_model(study: Study, p_enter: float, p_interaction: float) -> Terms:
     return Terms(main, tuple(_stepwise(study, _model_columns(study, main), pairs, p_interaction)))
 
 
-def _refined(
-    study: Study, terms: Terms, unbalanced: list[Hashable], partners: list[Hashable]
-) -> Terms:
+def _large_ratios(strata: Strata, p_large: float) -> Array:
+    """For each of the columns to balance, whether its main and interaction F ratios are large."""
+    return strata.balance[["p_main", "p_interaction"]].to_numpy() < p_large
+
+
+def _next_terms(strata: Strata, p_large: float, partners: list[Hashable]) -> Terms:
     """Give each unbalanced covariate its next term: itself, its square, then cross-products."""
-    main, crossed = list(terms.main), list(terms.products)
-    continuous = continuous_names(study.coded)
-    for name in unbalanced:
+    main, crossed = list(strata.design.terms.main), list(strata.design.terms.products)
+    unbalanced = compress(strata.columns, _large_ratios(strata, p_large).any(axis=1))
+    continuous = continuous_names(strata.design.study.coded)
+    for name in dict.fromkeys(column.source for column in unbalanced):
         options: list[Product] = [(name, name)] if name in continuous else []
         options += [(name, partner) for partner in partners if partner != name]
         untried = [pair for pair in options if pair not in crossed and pair[::-1] not in crossed]
@@ -134,6 +152,22 @@ def _refined(
         elif untried:
             crossed.append(untried[0])
     return Terms(tuple(main), tuple(crossed))
+
+
+def _refinements(
+    first: Strata, p_large: float, partners: list[Hashable], limit: int
+) -> tuple[list[Strata], list[str]]:
+    """Each model in turn, and a note if one could not be fitted."""
+    tried = [first]
+    while len(tried) < limit:
+        terms = _next_terms(tried[-1], p_large, partners)
+        if terms == tried[-1].design.terms:
+            break
+        try:
+            tried.append(stratify(replace(first.design, terms=terms), first.plan))
+        except InputError as error:
+            return tried, [f"Refinement stopped after model {len(tried)}. {error}"]
+    return tried, []
 
 
 def select_model(
@@ -170,63 +204,33 @@ def select_model(
         >>> "age" in sequence.added[0], sequence.final.n_subclasses
         (True, 5)
     """
-    for name, value in {
-        "p_enter": p_enter,
-        "p_interaction": p_interaction,
-        "p_large": p_large,
-    }.items():
+    thresholds = {"p_enter": p_enter, "p_interaction": p_interaction, "p_large": p_large}
+    for name, value in thresholds.items():
         arguments.number(name, value, 0, 1)
     limit = arguments.whole("max_models", max_models)
-    missing = missing_rule(missing)
-    study = load_study(
-        data,
-        treatment,
-        covariates,
-        treated=treated,
-        missing=missing,
-        categorical=categorical,
-        cluster=cluster,
-    )
+    coding = {"treated": treated, "categorical": categorical, "cluster": cluster}
+    design = first_design(data, treatment, covariates, missing=missing, **coding)
+    study = design.study
     partners = [columns.find(study.data, name).name for name in columns.as_names(important)]
     if strangers := [name for name in partners if name not in study.covariates]:
         raise InputError(f"important lists {strangers[0]!r}, which is not among the covariates.")
-    design, plan = (
-        Design(study, _first_model(study, p_enter, p_interaction), missing),
-        Plan(n_subclasses),
-    )
+    terms = _first_model(study, p_enter, p_interaction)
     # Crossing with a factor of many levels would spend columns on nearly empty cells.
-    narrow = [name for name in design.terms.main if len(_model_columns(study, (name,))) == 1]
-    partners = partners or narrow[:3]
-    tried = [stratify(design, plan)]
-    balances, large, stopped = [], [], []
-    while True:
-        table = tried[-1].balance
-        balances.append(table.assign(set_aside=table.index.isin(design.scores.set_aside)))
-        flags = balances[-1][["p_main", "p_interaction"]].to_numpy() < p_large
-        large.append(int(flags.sum()))
-        sources = [column.source for column in tried[-1].columns]
-        unbalanced = list(dict.fromkeys(sources[at] for at in np.flatnonzero(flags.any(axis=1))))
-        terms = _refined(study, design.terms, unbalanced, partners)
-        if terms == design.terms or len(tried) == limit:
-            break
-        design = replace(design, terms=terms)
-        try:
-            tried.append(stratify(design, plan))
-        except InputError as error:
-            stopped.append(f"Refinement stopped after model {len(tried)}. {error}")
-            break
-    models = [presented(strata, strata.design.terms) for strata in tried]
+    narrow = [name for name in terms.main if len(_model_columns(study, (name,))) == 1]
+    first = stratify(replace(design, terms=terms), Plan(n_subclasses))
+    tried, stopped = _refinements(first, p_large, partners or narrow[:3], limit)
+    large = tuple(int(_large_ratios(strata, p_large).sum()) for strata in tried)
+    models = tuple(presented(strata, strata.design.terms) for strata in tried)
     final = models[int(np.argmin(large))]
     for note in (*final.notes[len(study.notes) :], *stopped):
         warn(note)
-    names = [[], *(strata.design.terms.names() for strata in tried)]
+    balances = tuple(
+        each.balance.assign(set_aside=each.balance.index.isin(each.design.scores.set_aside))
+        for each in tried
+    )
+    names = pairwise([[], *(strata.design.terms.names() for strata in tried)])
+    added = tuple(tuple(name for name in now if name not in before) for before, now in names)
+    about = final._about(*stopped)
     return ModelSequence(
-        **final._about(*stopped),
-        models=tuple(models),
-        balances=tuple(balances),
-        added=tuple(
-            tuple(name for name in now if name not in before) for before, now in pairwise(names)
-        ),
-        final=final,
-        _large=tuple(large),
+        **about, models=models, balances=balances, added=added, final=final, _large=large
     )

@@ -1,7 +1,7 @@
-"""Subclasses, and the comparisons made within them."""
+"""From a table to subclasses, and the comparisons that a user makes within them."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenbias._clusters import small_sample_factor
-from hiddenbias._errors import InputError, listing, warn
+from hiddenbias._confounder.search import benchmark, benchmark_table, binary_covariates
+from hiddenbias._core import Duration, Frame, Names
+from hiddenbias._core.design import Design
+from hiddenbias._core.errors import InputError, warn
+from hiddenbias._core.regression import Terms, continuous_names
+from hiddenbias._core.results import Effect, Result
+from hiddenbias._core.table import SubclassTable, cell_sizes
 from hiddenbias._input import arguments, columns, follow_up
 from hiddenbias._input.covariates import value_indicators
-from hiddenbias._input.study import Study
-from hiddenbias._result import Effect, Result
-from hiddenbias._subclass import survival
+from hiddenbias._input.study import Study, load_study
 from hiddenbias._subclass.balance import balance_table
-from hiddenbias._subclass.benchmarks import benchmark, benchmark_table, binary_covariates
-from hiddenbias._subclass.comparison import Outcome, compare, rows_with
-from hiddenbias._subclass.loglinear import Subpopulations, adjust_within, loglinear
-from hiddenbias._subclass.strata import Strata
-from hiddenbias._table import SubclassTable
-from hiddenbias._terms import Terms
-from hiddenbias._types import Duration, Names
+from hiddenbias._subclass.comparison import Outcome, compare, observe
+from hiddenbias._subclass.loglinear import Subpopulations, subpopulations
+from hiddenbias._subclass.strata import Plan, Strata, form
+from hiddenbias._subclass.survival import KaplanMeier, adjusted_curves
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -159,30 +159,20 @@ class Subclassification(Result):
         missing: str = "error",
     ) -> pd.DataFrame:
         """Adjusted survival at the times ``at``, or wherever it changes while all are followed."""
-        outcome = Outcome(event, positive, missing, time)
-        study, keep = rows_with(self._strata, outcome)
-        (times, events), cell = outcome.follow_up(study), self._strata.cell[keep]
+        _, study, keep, events, _, times = observe(
+            self._study, Outcome(event, positive, missing, time)
+        )
+        assert times is not None
+        cell_sizes(cell := self._strata.cell[keep], self.n_subclasses)
+        curves = KaplanMeier(times, events, cell)
         if at is None:
-            horizon = survival.last_times(times, cell, self.n_subclasses).min()
+            horizon = times[curves.last].min()
             at = np.unique([0, *times[(events == 1) & (times <= horizon)], horizon])
         at, notes = follow_up.horizon(at, study.column(time))
         for note in notes:
             warn(note)
         when = np.atleast_1d(arguments.numbers("at", at, 0))
-        means, errors = survival.kaplan_meier(times, events, cell, self.n_subclasses, when)
-        weights = self._strata.weights(estimand)
-        (control, treated), (var_control, var_treated) = weights @ means, weights**2 @ errors**2
-        variances = np.array([var_treated + var_control, var_treated, var_control])
-        if study.cluster is not None:
-            pulls, (subclass, arm) = survival.Pulls(times, events, cell), np.divmod(cell, 2)
-            for step, moment in enumerate(when):
-                pull = weights[subclass] * means[arm, subclass, step] * pulls.at(moment)
-                zero, one = (np.bincount(study.cluster, pull * (arm == side)) for side in (0, 1))
-                variances[:, step] = np.sum(np.square([one - zero, one, zero]), axis=1)
-            variances *= small_sample_factor(study.cluster.max() + 1)
-        curves = {"treated": treated, "control": control, "estimate": treated - control}
-        curves |= dict(zip(("se", "se_treated", "se_control"), np.sqrt(variances), strict=True))
-        frame = pd.DataFrame(curves, index=pd.Index(when, name="time"))
+        frame = adjusted_curves(curves, when, self._strata.weights(estimand), study.cluster)
         frame.attrs["clusters"] = study.clusters
         if study.column(time).dtype.kind == "m":
             frame.attrs["time"] = "Time, in days"
@@ -203,42 +193,7 @@ class Subclassification(Result):
         factors and ``"subclass"``. With ``by=[N, F]`` the default is the paper's IZN, IZF, ISN,
         SZ, SF and FN. The fitted subclass totals of each subpopulation are its weights.
         """
-        study, factors = self._study, columns.as_names(by)
-        order = [outcome, study.treatment, "subclass", *factors]
-        if not factors or len(set(order)) < len(order):
-            raise InputError(
-                "by must name factors other than the outcome, treatment and 'subclass'."
-            )
-        keep, notes = study.outcome_rows([outcome], missing)
-        if study.cluster is not None:
-            said = (
-                "The log-linear model cannot allow for clusters, so its test of fit ignores them."
-            )
-            notes.append(warn(said, "clusters"))
-        frame = pd.concat(
-            [columns.find(study.data, name).rename(name) for name in factors], axis=1
-        )[keep]
-        frame[outcome], _ = columns.indicator(study.column(outcome)[keep], positive, "positive")
-        frame[study.treatment], frame["subclass"] = study.arm[keep], self.subclass.to_numpy()[keep]
-        if margins is None:
-            margins = [
-                *([outcome, study.treatment, factor] for factor in factors),
-                [outcome, "subclass", factors[0]],
-                *(["subclass", name] for name in (study.treatment, *factors)),
-                *combinations(factors, 2),
-            ]
-        model = loglinear(frame, margins)
-        if absent := [name for name in order if name not in model.levels]:
-            raise InputError(f"No margin holds {listing(absent)}. Each must be in at least one.")
-        return Subpopulations(
-            estimand="average treatment effect within each subpopulation",
-            scale="risk difference",
-            treated_label=self.treated_label,
-            n=len(frame),
-            notes=(*study.notes, *notes),
-            model=model,
-            _frame=adjust_within(model, order),
-        )
+        return subpopulations(self._strata, Outcome(outcome, positive, missing), by, margins)
 
     def benchmarks(
         self,
@@ -261,9 +216,8 @@ class Subclassification(Result):
         """
         if self._study.scores is not None:
             raise InputError("Benchmarks refit the propensity model, so they cannot use scores=.")
-        keep, _ = self._study.outcome_rows([outcome], missing)
-        column = self._study.column(outcome)[keep]
-        values, _ = columns.outcome_values(column, positive, needs_binary=True)
+        observed = observe(self._study, Outcome(outcome, positive, missing), needs_binary=True)
+        keep, values = observed.keep, observed.values
         rows = dict(
             benchmark(label, present[keep], values, self._strata.without(name).cell[keep], estimand)
             for name, (label, present) in binary_covariates(self._study.coded).items()
@@ -289,3 +243,90 @@ def presented(strata: Strata, requested: Terms) -> Subclassification:
         added=tuple(strata.design.terms.names()[len(requested.names()) :]),
         _strata=strata,
     )
+
+
+def _requested_terms(study: Study, squares: Any, interactions: Any) -> Terms:
+    squared = (
+        continuous_names(study.coded)
+        if squares is True
+        else columns.as_names(None if squares is False else squares)
+    )
+    pairs = list(combinations(study.covariates, 2)) if interactions is True else interactions or []
+    if any(len(columns.as_names(pair)) != 2 for pair in pairs):
+        raise InputError("interactions must be a list of pairs, such as [('age', 'sex')], or True.")
+    crossed = tuple(
+        tuple(columns.find(study.data, name).name for name in pair)
+        for pair in [*((name, name) for name in squared), *pairs]
+    )
+    if strangers := [name for pair in crossed for name in pair if name not in study.covariates]:
+        raise InputError(
+            f"{strangers[0]!r} is in a square or interaction. Add it to covariates too."
+        )
+    if crossed and study.scores is not None:
+        raise InputError("squares and interactions shape a fitted model. Drop them, or scores=.")
+    return Terms(tuple(study.covariates), crossed)
+
+
+def first_design(data: Frame, treatment: Hashable, covariates: Any, **options: Any) -> Design:
+    """The checked study, with a main effect for each covariate."""
+    rules = "error", "complete", "pattern", "category"
+    missing = arguments.choice("missing", options.pop("missing"), rules)
+    study = load_study(data, treatment, covariates, missing=missing, **options)
+    return Design(study, Terms(tuple(study.covariates)), missing)
+
+
+def subclassify(
+    data: Frame,
+    treatment: Hashable,
+    covariates: Names | None = None,
+    n_subclasses: int | str = 5,
+    *,
+    treated: Any = None,
+    squares: Names | bool = False,
+    interactions: Iterable[tuple[Hashable, Hashable]] | bool = False,
+    scores: Any = None,
+    cut_points: ArrayLike | None = None,
+    missing: str = "error",
+    trim: float | None = None,
+    refine: bool = False,
+    categorical: Names | None = None,
+    cluster: Any = None,
+) -> Subclassification:
+    """Group rows by their estimated probability of treatment (Rosenbaum and Rubin 1984).
+
+    The score e(x) comes from the model logit e(x) = α + βᵀf(x), by maximum likelihood.
+
+    Args:
+        data: One row for each subject.
+        treatment: The column with the two arms.
+        covariates: Columns to balance: numbers, text or categories.
+        n_subclasses: How many groups of equal size to aim for. The paper's five leave about a
+            tenth of the bias, which matters in a large study. ``"auto"`` takes the cube root of
+            the rows, with ten of the smaller arm to each, and merges any that lack an arm.
+        treated: The treated arm's label, unless it is 1, true or yes.
+        squares: Covariates to square, or True for all the continuous ones.
+        interactions: Pairs of covariates to multiply, or True for all pairs.
+        scores: Scores to use in place of a fit: a column name, a Series or an array.
+        cut_points: Scores at which a new subclass begins, in place of ``n_subclasses``.
+        missing: ``"error"``; ``"complete"`` for complete cases; ``"pattern"`` for a model to each
+            pattern of missing covariates; ``"category"`` to treat missing as a level, which for
+            a number means an indicator beside a constant filling.
+        trim: Leave out rows with scores outside [trim, 1 - trim], then fit again.
+        refine: Add the squares, cubes and products whose F ratios are large (section 2.2).
+        categorical: Covariates whose numbers are codes, such as wards 1 to 5.
+        cluster: Each row's site, family or subject, if rows that share one are not independent:
+            a column name, a Series or an array. Every standard error and limit allows for it.
+
+    Example:
+        >>> sub = hb.subclassify(study, "treated", ["age", "smoker"])
+        >>> sub.subclass.value_counts().size
+        5
+        >>> bool(sub.balance()["smd_after"].abs().max() < 0.1)
+        True
+    """
+    coding = {"treated": treated, "categorical": categorical, "cluster": cluster}
+    design = first_design(data, treatment, covariates, missing=missing, scores=scores, **coding)
+    design = replace(design, terms=_requested_terms(design.study, squares, interactions))
+    if refine and scores is not None:
+        raise InputError("refine shapes a fitted model. Drop it, or scores=.")
+    return presented(form(design, Plan(n_subclasses, cut_points), trim, refine), design.terms)

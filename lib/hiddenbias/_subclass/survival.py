@@ -1,14 +1,16 @@
 """Kaplan-Meier estimates in each subclass and arm, and a check of what they assume."""
 
 import numpy as np
+import pandas as pd
 
-from hiddenbias._errors import InputError, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, warn
+from hiddenbias._core.regression import Terms, continuous_names
+from hiddenbias._core.sampling import small_sample_factor
 from hiddenbias._input.covariates import standardised
 from hiddenbias._input.study import Study
-from hiddenbias._terms import Terms, continuous_names
-from hiddenbias._types import Array
 
-ASSUMPTION = (
+_ASSUMPTION = (
     "The estimate assumes that subjects who were censored had the same outlook as those who "
     "stayed in their subclass and arm."
 )
@@ -16,70 +18,75 @@ _BEYOND_CHANCE = 2.8  # Standard errors: one false alarm in a hundred, over the 
 _MATTERS = 0.5  # Standard errors of the estimate.
 
 
-def last_times(time: Array, cell: Array, n_subclasses: int) -> Array:
-    last = np.zeros(2 * n_subclasses)
-    np.maximum.at(last, cell, time)
-    return last
+class KaplanMeier:
+    """Each cell's life table. With d deaths among the n at risk at each time up to t,
 
+        S(t) = Π (1 - d/n),    var S(t) = S(t)² Σ d / (n (n - d)),    hazard = Σ d/n.
 
-def _curve(time: Array, event: Array, at: Array) -> tuple[Array, Array]:
-    times, deaths = np.unique(time[event == 1], return_counts=True)
-    at_risk = len(time) - np.searchsorted(np.sort(time), times).astype(float)
-    step = np.searchsorted(times, at, side="right")
-    survival = np.append(1, np.cumprod(1 - deaths / at_risk))[step]
-    greenwood = np.cumsum(deaths / (at_risk * np.maximum(at_risk - deaths, 1)))
-    return survival, survival * np.sqrt(np.append(0, greenwood)[step])
-
-
-def kaplan_meier(
-    time: Array, event: Array, cell: Array, n_subclasses: int, at: Array, may_die_out: bool = False
-) -> tuple[Array, Array]:
-    """Survival and Greenwood's standard error, each indexed by (arm, subclass, time).
-
-    With ``may_die_out``, a cell whose last subject had the event stays at zero from then on.
+    Each is kept for every row, at that row's own time.
     """
-    last = last_times(time, cell, n_subclasses)
-    if may_die_out:
-        last[np.setdiff1d(cell, cell[(time == last[cell]) & (event == 0)])] = time.max()
-    if at.max() > last.min():
-        subclass, arm = divmod(int(last.argmin()), 2)
-        raise InputError(
-            f"Survival at {at.max():g} is beyond the follow-up of subclass {subclass + 1}, whose "
-            f"last time in the {('control', 'treated')[arm]} arm is {last.min():g}. Ask for an "
-            "earlier time, or use fewer subclasses."
-        )
-    curves = [_curve(time[cell == code], event[cell == code], at) for code in range(len(last))]
-    both: Array = np.array(curves).reshape(n_subclasses, 2, 2, -1).transpose(2, 1, 0, 3)
-    return both[0], both[1]
-
-
-def _hazards(time: Array, ended: Array, cell: Array, offset: int = 0) -> tuple[Array, Array]:
-    """At each row's own time, its cell's number at risk and cumulative hazard.
-
-    With an ``offset`` of 1 they are Greenwood's: those who end at a time are not counted at it.
-    """
-    at_risk, hazard = np.empty(len(time)), np.empty(len(time))
-    order = np.argsort(cell, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(cell[order])) + 1):
-        _, step, leaving = np.unique(time[rows], return_inverse=True, return_counts=True)
-        ends = np.bincount(step, ended[rows])
-        left = np.cumsum(leaving[::-1])[::-1]
-        counted = np.maximum(left - offset * ends, 1)
-        at_risk[rows], hazard[rows] = counted[step], np.cumsum(ends / left / counted**offset)[step]
-    return at_risk, hazard
-
-
-class Pulls:
-    """Each row's influence on minus the log of its cell's survival. Squared, they are Greenwood."""
 
     def __init__(self, time: Array, event: Array, cell: Array) -> None:
-        self._time, self._event, self._cell = time, event, cell
-        self._survivors, self._hazard = _hazards(time, event, cell, offset=1)
+        self.time, self.cell = time, cell
+        self._rows = np.split(np.lexsort((time, cell)), np.cumsum(np.bincount(cell))[:-1])
+        self.survival, self.greenwood, self.hazard, self._jump = np.empty((4, len(time)))
+        for rows in self._rows:
+            _, step, leaving = np.unique(time[rows], return_inverse=True, return_counts=True)
+            deaths, at_risk = np.bincount(step, event[rows]), np.cumsum(leaving[::-1])[::-1]
+            survivors = np.maximum(at_risk - deaths, 1)
+            self.survival[rows] = np.cumprod(1 - deaths / at_risk)[step]
+            self.greenwood[rows] = np.cumsum(deaths / (at_risk * survivors))[step]
+            self.hazard[rows] = np.cumsum(deaths / at_risk)[step]
+            self._jump[rows] = event[rows] / survivors[step]
+        self.last = np.array([rows[-1] for rows in self._rows])  # Each cell's last row.
 
-    def at(self, when: float) -> Array:
-        ended, reached = self._time <= when, np.zeros(self._cell.max() + 1)
-        np.maximum.at(reached, self._cell[ended], self._hazard[ended])
-        return np.where(ended, self._event / self._survivors - self._hazard, -reached[self._cell])
+    def _read(self, when: Array | float) -> tuple[Array, Array]:
+        """Survival and Greenwood's sum, by cell and time."""
+        steps = [np.searchsorted(self.time[rows], when, "right") for rows in self._rows]
+        row = np.array([rows[step - 1] for rows, step in zip(self._rows, steps, strict=True)])
+        return np.where(steps, self.survival[row], 1), np.where(steps, self.greenwood[row], 0)
+
+    def at(self, when: Array | float, may_die_out: bool = False) -> tuple[Array, Array]:
+        """Survival and its standard error, by cell and time.
+
+        With ``may_die_out``, a cell whose last subject had the event stays at zero from then on.
+        """
+        died_out = may_die_out & (self.survival[self.last] == 0)
+        last = np.where(died_out, self.time.max(), self.time[self.last])
+        if np.max(when) > last.min():
+            subclass, arm = divmod(int(last.argmin()), 2)
+            raise InputError(
+                f"Survival at {np.max(when):g} is beyond the follow-up of subclass {subclass + 1}, "
+                f"whose last time in the {('control', 'treated')[arm]} arm is {last.min():g}. Ask "
+                "for an earlier time, or use fewer subclasses."
+            )
+        survival, greenwood = self._read(when)
+        return survival, survival * np.sqrt(greenwood)
+
+    def pulls(self, when: float) -> Array:
+        """Each row's influence on its cell's risk. Their squares sum to Greenwood's variance."""
+        survival, greenwood = (each[self.cell] for each in self._read(when))
+        return survival * np.where(self.time <= when, self._jump - self.greenwood, -greenwood)
+
+
+def adjusted_curves(
+    curves: KaplanMeier, when: Array, weights: Array, cluster: Array | None
+) -> pd.DataFrame:
+    """Direct adjustment at each of the times ``when``."""
+    means, errors = (np.array([each[::2], each[1::2]]) for each in curves.at(when))
+    (control, treated), (var_control, var_treated) = weights @ means, weights**2 @ errors**2
+    variances = np.array([var_treated + var_control, var_treated, var_control])
+    if cluster is not None:
+        subclass, arm = np.divmod(curves.cell, 2)
+        weight, place, clusters = weights[subclass], 2 * cluster + arm, cluster.max() + 1
+        for step, moment in enumerate(when):
+            sums = np.bincount(place, weight * curves.pulls(moment), 2 * clusters)
+            zero, one = sums[::2], sums[1::2]
+            variances[:, step] = np.sum(np.square([one - zero, one, zero]), axis=1)
+        variances *= small_sample_factor(clusters)
+    frame = {"treated": treated, "control": control, "estimate": treated - control}
+    frame |= dict(zip(("se", "se_treated", "se_control"), np.sqrt(variances), strict=True))
+    return pd.DataFrame(frame, index=pd.Index(when, name="time"))
 
 
 def _centred(values: Array, cell: Array, weight: Array) -> Array:
@@ -95,11 +102,11 @@ def censoring_notes(
     squares = tuple((name, name) for name in continuous_names(study.coded))
     coded = Terms(tuple(study.covariates), squares).columns(study.coded) if lost.any() else []
     if not coded:
-        return [ASSUMPTION]
+        return [_ASSUMPTION]
     time = np.minimum(time, at)
-    expected_deaths = _hazards(time, died, cell)[1]
+    expected_deaths = KaplanMeier(time, died, cell).hazard
     # At a tied time the events come first, so those rows were no longer there to be censored.
-    expected_losses = _hazards(np.where(died, np.nextafter(time, -1), time), lost, cell)[1]
+    expected_losses = KaplanMeier(np.where(died, np.nextafter(time, -1), time), lost, cell).hazard
     matrix = np.column_stack(
         [_centred(standardised(column.values), cell, expected_losses) for column in coded]
     )
@@ -123,4 +130,4 @@ def censoring_notes(
             )
             remedy = "Compare survival at an earlier time, or within levels of that covariate."
             notes.append(warn(f"{brief} {remedy}", "censoring"))
-    return [ASSUMPTION, *notes]
+    return [_ASSUMPTION, *notes]

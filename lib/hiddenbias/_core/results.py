@@ -1,0 +1,159 @@
+"""What all results share: how they describe themselves, their intervals, and tipping points."""
+
+import html
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr, stdtr
+
+from hiddenbias._core import Array
+from hiddenbias._core.output import as_text, html_table
+from hiddenbias._input.arguments import critical_value
+
+ESTIMANDS = {"ate": "average treatment effect", "att": "average effect on the treated"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """A result names its estimand, scale, treated arm and number of rows, and keeps its notes.
+
+    ``clusters`` is the number of clusters that its standard errors allow for, or None.
+    """
+
+    estimand: str
+    scale: str
+    treated_label: str
+    n: int
+    notes: tuple[str, ...] = ()
+    clusters: int | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The result as a table."""
+        raise NotImplementedError
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _about(self, *notes: str) -> dict[str, Any]:
+        """This description, with any further notes, for a result derived from this one."""
+        about = {name: getattr(self, name) for name in Result.__dataclass_fields__}
+        return {**about, "notes": (*self.notes, *notes)}
+
+    def _facts(self) -> str:
+        return (
+            f"Estimand: {self.estimand}. Scale: {self.scale}. Treated: {self.treated_label}. "
+            f"Rows used: {self.n:,}{f', in {self.clusters:,} clusters' if self.clusters else ''}."
+        )
+
+    def __repr__(self) -> str:
+        heading = [textwrap.fill(line, 88) for line in (self._title(), self._facts())]
+        table = as_text(self.to_frame()).to_string()
+        notes = [textwrap.fill(f"Note: {note}", 88) for note in self.notes]
+        return "\n".join([*heading, table, *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
+        return (
+            '<div class="hb-result tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self._title())}</strong><br>{html.escape(self._facts())}</p>"
+            f"{html_table(self.to_frame())}{notes}</div>"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Estimate(Result):
+    estimate: float
+    se: float
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The two-sided interval for the estimate: normal, or with clusters Student's t."""
+        margin = critical_value(level, clusters=self.clusters) * self.se
+        return self.estimate - margin, self.estimate + margin
+
+    @property
+    def p_value(self) -> float:
+        """The two-sided p-value of a Wald test of no effect."""
+        if self.se == 0:
+            return float(self.estimate == 0)
+        ratio = -abs(self.estimate) / self.se
+        return float(2 * (stdtr(self.clusters - 1, ratio) if self.clusters else ndtr(ratio)))
+
+
+def interval_frame(
+    rows: dict[str, tuple[float, float]], clusters: int | None = None
+) -> pd.DataFrame:
+    """Estimates and standard errors, with their 95% limits."""
+    frame = pd.DataFrame(rows, index=["estimate", "se"]).T
+    margin = critical_value(0.95, clusters=clusters) * frame["se"]
+    frame["lower 95%"], frame["upper 95%"] = frame["estimate"] - margin, frame["estimate"] + margin
+    return frame
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Effect(Estimate):
+    """Adjusted means ``treated`` and ``control``, their difference ``estimate``, and ``se``."""
+
+    method: str
+    treated: float
+    control: float
+    se_treated: float
+    se_control: float
+
+    def _title(self) -> str:
+        return self.method
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each arm and the difference, with standard errors and 95% limits."""
+        return interval_frame(
+            {
+                "treated": (self.treated, self.se_treated),
+                "control": (self.control, self.se_control),
+                "difference": (self.estimate, self.se),
+            },
+            self.clusters,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TippingPoint(Result):
+    """The ``value`` of a parameter that erases a finding, or None; ``message`` says it in words.
+
+    For a binary covariate, ``parameters`` is that scenario, ready for :func:`binary_confounder`.
+    """
+
+    parameter: str
+    value: float | None
+    message: str
+    parameters: dict[str, float] = field(default_factory=dict)
+
+    def _title(self) -> str:
+        return self.message
+
+    def to_frame(self) -> pd.DataFrame:
+        """The parameter and its tipping value."""
+        value = "none" if self.value is None else self.value
+        return pd.DataFrame({"tipping point": [value]}, index=[self.parameter])
+
+
+def first_crossing(margin: Callable[[float], float], points: Array) -> float | None:
+    """Where ``margin`` first falls to zero along ``points``. NaN marks an impossible point."""
+    last = None
+    for point in points:
+        value = margin(point)
+        if np.isnan(value) and last is not None:
+            # The crossing may lie between the last possible point and the edge of the possible.
+            inside, outside = last, point
+            for _ in range(40):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if margin(middle) > 0 else (inside, middle)
+            if margin(outside) <= 0:
+                return float(outside)
+        elif value <= 0:
+            return float(point if last is None else brentq(margin, last, point, xtol=1e-12))
+        last = point if value > 0 else None
+    return None
