@@ -6,6 +6,7 @@ import pytest
 import simulated
 import statsmodels.api as sm
 from scipy import stats
+from statsmodels.duration.survfunc import SurvfuncRight
 
 import hiddenbias as hb
 from hiddenbias._cli import main
@@ -68,12 +69,18 @@ def test_copying_every_row_changes_no_clustered_error(data):
 def test_the_1983_method_matches_a_jackknife(estimand):
     data = simulated.hospitals(6000, sites=150).assign(e=lambda d: np.where(d["x"] > 0, 0.6, 0.4))
 
-    def adjusted(rows):
-        sub = hb.subclassify(rows, "z", scores="e", cut_points=[0.5], cluster=SITE)
-        table = sub.table("y", population=True)
+    def adjusted(table):
         return hb.binary_confounder(table, 0.3, 9, 6, 2, estimand=estimand)
 
-    assert adjusted(data).se == pytest.approx(jackknife(data, lambda d: adjusted(d).estimate), 0.03)
+    def from_counts(rows):
+        cell = 2 * (1 - rows["z"].to_numpy()) + (rows["e"].to_numpy() > 0.5)
+        sizes, events = (np.bincount(cell, each).reshape(2, 2) for each in (None, rows["y"]))
+        return adjusted(hb.SubclassTable(*sizes, *events / sizes)).estimate
+
+    sub = hb.subclassify(data, "z", scores="e", cut_points=[0.5], cluster=SITE)
+    result = adjusted(sub.table("y", population=True))
+    assert result.estimate == pytest.approx(from_counts(data))
+    assert result.se == pytest.approx(jackknife(data, from_counts), 0.03)
 
 
 def test_every_limit_is_the_clustered_one(data):
@@ -91,7 +98,7 @@ def test_every_limit_is_the_clustered_one(data):
     bounds = fit.bounds(1, fit.tipping_point(tau=1, level=0.95).value)
     assert bounds.confidence_interval()[0] == pytest.approx(0, abs=1e-8)
     resampled = fit.bootstrap(0, 0, replicates=300, rng=0, progress=False)
-    assert resampled.se_lower == pytest.approx(fit.se, rel=0.15)
+    assert resampled.se_lower == pytest.approx(fit.se, rel=2 / np.sqrt(2 * 300))
 
 
 def test_survival_matches_greenwood_alone_and_a_jackknife_in_clusters():
@@ -103,10 +110,23 @@ def test_survival_matches_greenwood_alone_and_a_jackknife_in_clusters():
         assert sub.survival_curves("days", "y", 300)["se"][300] == pytest.approx(effect.se)
         return effect
 
+    def difference(rows):
+        arms = (rows[rows["z"] == arm] for arm in (1, 0))
+        curves = (SurvfuncRight(arm["days"], arm["y"]) for arm in arms)
+        return np.subtract(*(curve.surv_prob[curve.surv_times <= 300][-1] for curve in curves))
+
     assert survival(data, data.index).se == pytest.approx(survival(data).se * np.sqrt(3000 / 2999))
     data[SITE] = pd.qcut(data["sick"], 50, labels=False) + 50 * data["z"]
-    expected = jackknife(data, lambda rows: survival(rows, SITE).estimate)
-    assert survival(data, SITE).se == pytest.approx(expected, rel=0.03)
+    assert survival(data, SITE).se == pytest.approx(jackknife(data, difference), rel=0.03)
+
+
+def test_uncensored_survival_has_the_errors_of_the_binary_outcome(data):
+    # The weights vary with the arms' risks here, so the sign of each row's pull matters.
+    sub = hb.subclassify(data.assign(days=2 - data["y"]), "z", ["x"], cluster=SITE)
+    risk, alive = sub.effect("y", population=True), sub.survival("days", "y", 1, population=True)
+    assert (-alive.estimate, alive.se, alive.se_treated, alive.se_control) == pytest.approx(
+        (risk.estimate, risk.se, risk.se_treated, risk.se_control)
+    )
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_standard_errors_match_the_spread_of_simulated_tables(estimand):
         p1, p0 = rng.binomial(n1, CORONARY.p_treated), rng.binomial(size - n1, CORONARY.p_control)
         table = hb.SubclassTable(n1, size - n1, p1 / n1, p0 / (size - n1))
         results.append(hb.binary_confounder(table, 0.4, 20, 15, 10, estimand=estimand))
-    noise = 3 / np.sqrt(2 * len(results))
+    noise = 2 / np.sqrt(2 * len(results))  # Two standard errors of a standard deviation.
     assert np.std([r.estimate for r in results]) == pytest.approx(results[0].se, rel=noise)
     low, high = np.log(results[0].confidence_interval(0.6827, "odds_ratio"))
     assert np.std(np.log([r.odds_ratio for r in results])) == pytest.approx(

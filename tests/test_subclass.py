@@ -137,6 +137,15 @@ def test_selection_finds_the_true_terms():
     assert final.loc["c", "f_interaction"] < first.loc["c", "f_interaction"] / 3
 
 
+@pytest.mark.parametrize("name", ["smoker", "site"])
+def test_a_covariate_enters_at_the_p_value_of_its_partial_f(study, name):
+    fits = [smf.ols(formula, study).fit() for formula in ("z ~ age", f"z ~ age + {name}")]
+    p_value = fits[1].compare_f_test(fits[0])[1]
+    for factor, expected in ((1.001, ("age", name)), (0.999, ("age",))):
+        options = {"p_enter": factor * p_value, "p_interaction": 0, "max_models": 1}
+        assert hb.select_model(study, "z", ["age", name], **options).added == (expected,)
+
+
 def test_loglinear_matches_a_poisson_regression():
     cells = pd.DataFrame(itertools.product(*map(range, (2, 2, 3, 3, 5))), columns=list("izndg"))
     cells["count"] = np.random.default_rng(4).poisson(9, len(cells))
@@ -179,7 +188,8 @@ def test_a_benchmark_recovers_a_known_binary_confounder():
         {"x": x, "v": 1 - u, "z": z, "y": rng.binomial(1, expit(np.log(4) * u - 1))}
     )
     row = hb.subclassify(data, "z", ["x", "v"], "auto").benchmarks("y").loc["not v"]
-    assert row.iloc[:3].tolist() == pytest.approx([0.3, 3, 4], rel=0.06)
+    # Each log odds ratio has a standard error of 0.02.
+    assert row.iloc[:3].tolist() == pytest.approx([0.3, 3, 4], rel=0.04)
     assert row["estimate_without"] == pytest.approx(
         hb.subclassify(data, "z", ["x"], "auto").effect("y").estimate
     )

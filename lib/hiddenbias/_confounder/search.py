@@ -54,7 +54,8 @@ def confounder_grid(
         [0.2, 0.067]
     """
     check_table(table)
-    axes = checked(prevalence, or_treatment, or_treated, *[or_control] * (or_control is not None))
+    own = [] if or_control is None else [or_control]
+    axes = checked(prevalence, or_treatment, or_treated, *own)
     arguments.check_grid_size(*axes)
     critical = arguments.critical_value(level, clusters=table._sampling.clusters)
     values = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]

@@ -1,6 +1,6 @@
 """The table of subclass results that links the 1984 paper to the 1983 paper."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,10 +62,10 @@ class SubclassTable:
 
     @cached_property
     def _sampling(self) -> Sampling:
-        return self._from_rows or Sampling.independent(
-            np.column_stack([self.n_control, self.n_treated]),
-            np.column_stack([self.se_control, self.se_treated]),
-        )
+        sizes = np.column_stack([self.n_control, self.n_treated])
+        if self._from_rows:
+            return replace(self._from_rows, sizes=sizes)
+        return Sampling.independent(sizes, np.column_stack([self.se_control, self.se_treated]))
 
     def _tally(self, arm: str) -> Tally:
         counts = getattr(self, f"n_{arm}")

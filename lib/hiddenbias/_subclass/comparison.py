@@ -205,7 +205,7 @@ class Comparison:
         # Two rows fit any line, so what is left of them would show no error at all.
         left = residual - (scores.n.ravel() > _ENOUGH)[cell] * slopes[cell] * centred
         error = float(np.linalg.norm((seen / squares)[cell] * centred * left))
-        return seen @ slopes, error, levers(np.column_stack(foretold)) @ slopes
+        return float(seen @ slopes), error, float(levers(np.column_stack(foretold)) @ slopes)
 
 
 def _leftover_notes(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from itertools import combinations, compress, pairwise
+from itertools import chain, combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from hiddenbias._core.errors import InputError, warn
 from hiddenbias._core.regression import Product, Terms, continuous_names
 from hiddenbias._core.results import Result
 from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import Coded, check_products, products, standardised
+from hiddenbias._input.covariates import check_products, standardised
 from hiddenbias._input.study import Study
 from hiddenbias._subclass.strata import Plan, Strata, stratify
 from hiddenbias._subclass.subclassification import Subclassification, first_design, presented
@@ -89,7 +89,7 @@ def _partial_f(
 
 
 def _stepwise(
-    study: Study, forced: list[Coded], candidates: dict[Any, list[Coded]], p_enter: float
+    arm: Array, forced: list[Array], candidates: dict[Any, list[Array]], p_enter: float
 ) -> list[Any]:
     """Stepwise discriminant analysis: with two groups, a stepwise linear regression of the arm."""
     groups = [forced, *candidates.values()]
@@ -100,13 +100,12 @@ def _stepwise(
             f"{MAX_CANDIDATE_COLUMNS:,}. Merge levels, or name the terms yourself in subclassify."
         )
     places = {key: list(range(edges[at], edges[at + 1])) for at, key in enumerate(candidates, 1)}
-    values = [column.values for group in groups for column in group] + [study.arm]
-    rows = np.array([standardised(column) for column in values])
-    gram, n = rows @ rows.T, len(study.arm)
+    rows = np.array([standardised(column) for column in chain(*groups, [arm])])
+    gram = rows @ rows.T
 
     def p_values(chosen: list[Any], tested: list[Any]) -> dict[Any, tuple[float, float]]:
         held = [*range(len(forced)), *(place for key in chosen for place in places[key])]
-        return _partial_f(gram, n, held, {key: places[key] for key in tested})
+        return _partial_f(gram, len(arm), held, {key: places[key] for key in tested})
 
     chosen: list[Any] = []
     for _ in range(2 * len(candidates)):
@@ -121,16 +120,22 @@ def _stepwise(
     return chosen
 
 
-def _model_columns(study: Study, names: tuple[Hashable, ...]) -> list[Coded]:
-    return [column for column in Terms(names).columns(study.coded) if not column.reference]
+def _model_columns(study: Study, *names: Hashable) -> list[Array]:
+    return [column.values for column in Terms(names).columns(study.coded) if not column.reference]
 
 
 def _first_model(study: Study, p_enter: float, p_interaction: float) -> Terms:
-    singles = {name: _model_columns(study, (name,)) for name in study.covariates}
-    main = tuple(_stepwise(study, [], singles, p_enter))
+    """Main effects, then interactions among those."""
+    singles = {name: _model_columns(study, name) for name in study.covariates}
+    main = tuple(_stepwise(study.arm, [], singles, p_enter))
     check_products(study.coded, combinations(main, 2))
-    pairs = {pair: products(study.coded, *pair) for pair in combinations(main, 2)}
-    return Terms(main, tuple(_stepwise(study, _model_columns(study, main), pairs, p_interaction)))
+    parts = {
+        name: [standardised(c.values) for c in study.coded if c.source == name and not c.reference]
+        for name in main
+    }
+    pairs = {(a, b): [x * y for x in parts[a] for y in parts[b]] for a, b in combinations(main, 2)}
+    crossed = _stepwise(study.arm, _model_columns(study, *main), pairs, p_interaction)
+    return Terms(main, tuple(crossed))
 
 
 def _large_ratios(strata: Strata, p_large: float) -> Array:
@@ -141,9 +146,9 @@ def _large_ratios(strata: Strata, p_large: float) -> Array:
 def _next_terms(strata: Strata, p_large: float, partners: list[Hashable]) -> Terms:
     """Give each unbalanced covariate its next term: itself, its square, then cross-products."""
     main, crossed = list(strata.design.terms.main), list(strata.design.terms.products)
-    unbalanced = compress(strata.columns, _large_ratios(strata, p_large).any(axis=1))
+    coded, unbalanced = strata.columns, np.flatnonzero(_large_ratios(strata, p_large).any(axis=1))
     continuous = continuous_names(strata.design.study.coded)
-    for name in dict.fromkeys(column.source for column in unbalanced):
+    for name in dict.fromkeys(coded[at].source for at in unbalanced):
         options: list[Product] = [(name, name)] if name in continuous else []
         options += [(name, partner) for partner in partners if partner != name]
         untried = [pair for pair in options if pair not in crossed and pair[::-1] not in crossed]
@@ -216,7 +221,7 @@ def select_model(
         raise InputError(f"important lists {strangers[0]!r}, which is not among the covariates.")
     terms = _first_model(study, p_enter, p_interaction)
     # Crossing with a factor of many levels would spend columns on nearly empty cells.
-    narrow = [name for name in terms.main if len(_model_columns(study, (name,))) == 1]
+    narrow = [name for name in terms.main if len(_model_columns(study, name)) == 1]
     first = stratify(replace(design, terms=terms), Plan(n_subclasses))
     tried, stopped = _refinements(first, p_large, partners or narrow[:3], limit)
     large = tuple(int(_large_ratios(strata, p_large).sum()) for strata in tried)

@@ -23,8 +23,8 @@ from hiddenbias._subclass.balance import BALANCED, balance_table, product_balanc
 _TIE = 1e-12
 _SMALLER_ARM_PER_SUBCLASS = 10
 _FEWEST_IN_A_CELL = 3
-_ROUNDS = 12
-_ROWS_PER_COLUMN = 10  # In the smaller arm.
+_ROUNDS = 12  # Of refinement.
+_ROWS_PER_COLUMN = 10  # In the smaller arm, for refinement to add one.
 # A bias of this many standard errors takes the coverage of a 95% interval down to 90%.
 BIAS_THAT_MATTERS = 0.65
 # Before any outcome is seen, warn if even one this weakly correlated with the score would suffer.

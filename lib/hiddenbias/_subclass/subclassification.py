@@ -159,11 +159,10 @@ class Subclassification(Result):
         missing: str = "error",
     ) -> pd.DataFrame:
         """Adjusted survival at the times ``at``, or wherever it changes while all are followed."""
-        _, study, keep, events, _, times = observe(
-            self._study, Outcome(event, positive, missing, time)
-        )
-        assert times is not None
-        cell_sizes(cell := self._strata.cell[keep], self.n_subclasses)
+        observed = observe(self._study, Outcome(event, positive, missing, time))
+        study, cell = observed.study, self._strata.cell[observed.keep]
+        cell_sizes(cell, self.n_subclasses)  # Refuses a subclass that has lost an arm.
+        times, events = observed.outcome.follow_up(study)
         curves = KaplanMeier(times, events, cell)
         if at is None:
             horizon = times[curves.last].min()
