@@ -4,19 +4,26 @@ For each arm they are the means of YZ/S, Z/S, YZ and Y²Z, with 1 - Z and 1 - S 
 Then come the share treated, ν₁ and ν₀. Their covariance allows for the fitted score.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+from threadpoolctl import threadpool_limits
 
 from hiddenbias._clusters import small_sample_factor
-from hiddenbias._ipw import region
-from hiddenbias._ipw.score_error import conditional_variance
-from hiddenbias._regression import BinaryFit
+from hiddenbias._ipw.bounds import Target
+from hiddenbias._ipw.score_error import MAX_TAU, conditional_variance
+from hiddenbias._propensity import PropensityModel
+from hiddenbias._regression import fit_binary
 from hiddenbias._sparse import Tally
 from hiddenbias._types import Array
+
+EDGE = 1e-15  # Keeps 1/S and 1/(1 - S) finite where a fitted score rounds to 0 or 1.
+_BATCH = 50  # Bootstrap samples to a task.
 
 
 class Strength(NamedTuple):
@@ -35,22 +42,19 @@ class Moments(NamedTuple):
     covariance: Array
 
     def delta(self, function: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """A function of the means, and its standard error by the delta method."""
-        value, slopes = function(self.mean), []
-        for step in np.diag(1e-5 * np.sqrt(np.diag(self.covariance).clip(0))):
-            size = step.sum() or 1.0
-            ahead = (function(self.mean + step) - value) / size
-            behind = (value - function(self.mean - step)) / size
-            # At the edge of the feasible set only one side exists.
-            slopes.append((np.fmin(ahead, behind) + np.fmax(ahead, behind)) / 2)
-        gradient = np.nan_to_num(slopes)
-        variance = np.einsum("i...,ij,j...->...", gradient, self.covariance, gradient)
-        return value, np.where(np.isnan(value), np.nan, np.sqrt(variance.clip(0)))
+        """A function of the means, and its standard error by the delta method.
 
-
-def tallies_of(outcome: Array, arm: Array, kind: str) -> tuple[Tally, ...]:
-    arms = {"observed": arm} if kind == "mean" else {"treated": arm, "control": 1 - arm}
-    return tuple(Tally(name, outcome @ member, member.sum()) for name, member in arms.items())
+        It is called once, with a column for the means and one for each small step from them.
+        """
+        steps = 1e-5 * np.sqrt(np.diag(self.covariance).clip(0))
+        mean, sizes = self.mean[:, None], np.where(steps > 0, steps, 1)
+        values = function(np.hstack([mean, mean + np.diag(steps), mean - np.diag(steps)]))
+        value, ahead, behind = np.split(values, [1, 1 + len(steps)], axis=-1)
+        slopes = (ahead - value) / sizes, (value - behind) / sizes
+        # At the edge of the feasible set only one side exists.
+        gradient = np.nan_to_num((np.fmin(*slopes) + np.fmax(*slopes)) / 2)
+        variance = np.sum(gradient @ self.covariance * gradient, axis=-1)
+        return value[..., 0], np.where(np.isnan(value[..., 0]), np.nan, np.sqrt(variance.clip(0)))
 
 
 class Source(Protocol):
@@ -66,63 +70,65 @@ class Rows:
     outcome: Array
     arm: Array
     score: Array
-    matrix: Array | None = None
-    fit: BinaryFit | None = None
+    model: PropensityModel | None = None
     tallies: tuple[Tally, ...] = ()  # For a binary outcome: the treated arm, then any control.
     cluster: Array | None = None  # Numbered from 0, with no gaps.
 
-    def _base_terms(self) -> tuple[Array, Array]:
-        y, terms, slopes = self.outcome, [], []
-        for member, chance, sign in ((self.arm, self.score, 1), (1 - self.arm, 1 - self.score, -1)):
-            weight, flat = member / chance, np.zeros(len(y))
+    @property
+    def sides(self) -> tuple[tuple[Array, Array], ...]:
+        """Who is in each arm, and each row's chance of that: Z and S, then 1 - Z and 1 - S."""
+        return (self.arm, self.score), (1 - self.arm, 1 - self.score)
+
+    def _base_terms(self) -> Array:
+        """Each row's term in the first nine means."""
+        y, terms = self.outcome, []
+        for member, chance in self.sides:
+            weight = member / chance
             terms += [y * weight, weight, y * member, y**2 * member]
-            slopes += [-sign * y * weight / chance, -sign * weight / chance, flat, flat]
-        return np.array([*terms, self.arm]), np.array([*slopes, flat])
+        return np.array([*terms, self.arm])
 
     def _error_terms(self, strength: Strength) -> tuple[Array, Array]:
-        sizes = {strength.treated, strength.control}
-        variances = {size: conditional_variance(self.score, strength.model, size) for size in sizes}
-        (one, one_slope), (zero, zero_slope) = (
-            variances[strength.treated],
-            variances[strength.control],
-        )
+        """Each row's term in ν₁ and ν₀, and the derivatives of those in its score."""
         s, t = self.score, 1 - self.score
+        variances = {at: conditional_variance(s, strength.model, at) for at in set(strength[1:])}
+        (one, one_slope), (zero, zero_slope) = (variances[size] for size in strength[1:])
         slopes = (one_slope - 2 * one / s) / s**2, (zero_slope + 2 * zero / t) / t**2
         return np.array([one / s**2, zero / t**2]), np.array(slopes)
 
     def _influence(self, terms: Array, slopes: Array) -> tuple[Array, Array]:
+        """The means, and how far each row or cluster moves them, directly and through the fit."""
         mean = terms.mean(axis=1)
         influence = terms - mean[:, None]
-        if self.fit is not None and self.matrix is not None:
-            response = (slopes * self.fit.slope) @ self.matrix @ self.fit.covariance
-            influence += (response @ self.matrix.T) * self.fit.residual
+        if self.model:
+            fit, matrix = self.model.fit, self.model.design.matrix
+            response = (slopes * fit.slope) @ matrix @ fit.covariance
+            influence += (response @ matrix.T) * fit.residual
+        if self.cluster is not None:
+            influence = np.array([np.bincount(self.cluster, row) for row in influence])
+            influence *= np.sqrt(small_sample_factor(influence.shape[1]))
         return mean, influence
 
     @cached_property
     def _base(self) -> tuple[Array, Array]:
-        return self._influence(*self._base_terms())
+        terms = self._base_terms()
+        slopes = np.zeros_like(terms)
+        slopes[:2], slopes[4:6] = -terms[:2] / self.score, terms[4:6] / (1 - self.score)
+        return self._influence(terms, slopes)
 
     def means(self, strength: Strength) -> Array:
-        return np.vstack([self._base_terms()[0], self._error_terms(strength)[0]]).mean(axis=1)
+        return np.append(self._base_terms().mean(axis=1), self._error_terms(strength)[0].mean(1))
 
     def moments(self, strength: Strength) -> Moments:
         parts = self._base, self._influence(*self._error_terms(strength))
         mean, influence = (np.concatenate(halves) for halves in zip(*parts, strict=True))
-        if self.cluster is not None:
-            influence = np.array([np.bincount(self.cluster, row) for row in influence])
-            influence *= np.sqrt(small_sample_factor(influence.shape[1]))
         covariance = influence @ influence.T
-        arms = (self.arm, self.score), (1 - self.arm, 1 - self.score)
-        for at, (tally, (member, chance)) in enumerate(zip(self.tallies, arms, strict=False)):
+        for at, (tally, (member, chance)) in enumerate(zip(self.tallies, self.sides, strict=False)):
             if tally.sparse:  # Add the variance that so few events cannot show.
                 seen = tally.rarer / tally.rows * (1 - tally.rarer / tally.rows)
-                terms, block = (
-                    np.array([member / chance, member, member]),
-                    4 * at + np.array([0, 2, 3]),
-                )
-                covariance[np.ix_(block, block)] += (
-                    max(tally.least_variance() - seen, 0) * terms @ terms.T
-                )
+                unseen = max(tally.least_variance() - seen, 0)
+                terms = np.array([member / chance, member, member])
+                block = 4 * at + np.array([0, 2, 3])
+                covariance[np.ix_(block, block)] += unseen * terms @ terms.T
         return Moments(mean, covariance / len(self.arm) ** 2)
 
     def lambdas(self, strength: Strength) -> tuple[float, float]:
@@ -131,54 +137,82 @@ class Rows:
         return float(nu1 / np.mean(1 / odds)), float(nu0 / np.mean(odds))
 
 
-class Arm(NamedTuple):
-    theta: Array
-    pi: Array
-    mu: Array
-    eta: Array
-    nu: Array
+def _resampled(rows: Rows, strength: Strength, streams: list[np.random.Generator]) -> Array:
+    means, members = np.full((len(streams), 11), np.nan), []
+    if rows.cluster is not None:
+        order = np.argsort(rows.cluster, kind="stable")
+        members = np.split(order, np.cumsum(np.bincount(rows.cluster))[:-1])
+    units = len(members or rows.arm)
+    # One thread, because the last digit of a sum can depend on how it was shared out.
+    with threadpool_limits(1):
+        for at, stream in enumerate(streams):
+            picked = stream.integers(units, size=units)
+            if members:
+                picked = np.concatenate([members[each] for each in picked])
+            arm, score = rows.arm[picked], rows.score[picked]
+            if arm.min() == arm.max():
+                continue
+            if model := rows.model:
+                matrix, start = model.design.matrix[picked], model.fit.linear[picked]
+                fit = fit_binary(matrix, arm, model.fit.link, offset=start)
+                if fit.separated_rows.any():
+                    continue
+                score = fit.probability
+            means[at] = Rows(rows.outcome[picked], arm, score).means(strength)
+    return means
 
 
-@dataclass(frozen=True)
-class Target:
-    """What is estimated: ``kind`` is "ate", "att", or "mean" for a partly missing outcome."""
+def bootstrap_means(
+    rows: Rows, strength: Strength, streams: list[np.random.Generator], n_jobs: int, progress: bool
+) -> Array:
+    """A column of means for each stream's sample, with the score refitted; NaN if it cannot be."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
 
-    kind: str
-    normalise: bool
-    binary: bool
-    low: float
-    high: float
+    batches = Parallel(n_jobs, return_as="generator")(
+        delayed(_resampled)(rows, strength, streams[start : start + _BATCH])
+        for start in range(0, len(streams), _BATCH)
+    )
+    means = (each for batch in batches for each in batch)
+    return np.column_stack(list(tqdm(means, "Bootstrap", len(streams), disable=not progress)))
 
-    def arms(self, means: Array) -> tuple[Arm, Arm]:
-        arms = []
-        for (weighted, weight, first, second), share, nu in (
-            (means[:4], means[8], means[9]),
-            (means[4:8], 1 - means[8], means[10]),
-        ):
-            theta = weighted / weight if self.normalise else weighted
-            if self.normalise and self.kind == "att":
-                # Normalise the weights that stand for the other arm, which are 1/S - 1.
-                theta = first + (1 - share) * (weighted - first) / (weight - share)
-            arms.append(Arm(theta, share, first / share, second / share, nu))
-        return arms[0], arms[1]
 
-    def _in_units(self, one: Arm, zero: Arm, treated: Array, control: Array) -> tuple[Array, Array]:
-        if self.kind == "att":
-            treated, control = np.full_like(treated, one.mu), (control - zero.pi * zero.mu) / one.pi
-        width = self.high - self.low
-        return self.low + width * treated, self.low + width * control
+def _error_spreads(score: Array) -> Callable[[float], Array]:
+    """√ν₁ and √ν₀ as a function of τ, under equation 10. Near scores are pooled, for speed."""
+    _, group, size = np.unique(ndtri(score).round(2), return_inverse=True, return_counts=True)
+    typical = np.bincount(group, score) / size
 
-    def estimates(self, means: Array) -> Array:
-        """The treated mean, the control mean and the estimate, with no hidden bias."""
-        one, zero = self.arms(means)
-        treated, control = self._in_units(one, zero, one.theta, zero.theta)
-        return np.array([treated, control, treated if self.kind == "mean" else treated - control])
+    def spreads(tau: float) -> Array:
+        variance = size * conditional_variance(typical, "probit", tau)[0] / len(score)
+        return np.asarray(np.sqrt([variance @ typical**-2.0, variance @ (1 - typical) ** -2.0]))
 
-    def bounds(self, means: Array, rho_treated: Array, rho_control: Array) -> Array:
-        """Lower and upper bounds for the estimate, the treated mean and the control mean."""
-        one, zero = self.arms(means)
-        treated = np.array(region.solve(*one, rho_treated, self.binary))
-        control = np.array(region.solve(*zero, rho_control, self.binary))
-        treated, control = self._in_units(one, zero, treated, control)
-        estimate = treated if self.kind == "mean" else treated - control[::-1]
-        return np.concatenate([estimate, treated, control])
+    return spreads
+
+
+def leave_out(name: Hashable, model: PropensityModel, rows: Rows, target: Target) -> list[float]:
+    """A covariate's benchmark. The full model plays the true score S*, and that without it S."""
+    kept = [name not in (column.source, *column.factors) for column in model.design.kept]
+    fit = fit_binary(model.design.matrix[:, [True, *kept]], rows.arm, model.fit.link)
+    reduced = Rows(rows.outcome, rows.arm, fit.probability.clip(EDGE, 1 - EDGE))
+    moments = []
+    for (member, true), (_, fitted) in zip(rows.sides, reduced.sides, strict=True):
+        # Weighting by 1/S* makes one arm stand for everyone. Model 8 gives the error a mean of 1.
+        weight, error = 1 / true[member == 1], (true / fitted)[member == 1]
+        error = error / np.average(error, weights=weight)
+        moments.append(np.cov(rows.outcome[member == 1], error, aweights=weight, ddof=0))
+    (outcome, covariance), (_, error_variance) = np.stack(moments, axis=-1)
+    means = reduced.means(NO_ERROR)
+    if target.binary and not target.normalise:
+        # Equation 3's covariance is the bias itself, here with that of the weights' sum.
+        covariance = (means - rows.means(NO_ERROR))[[0, 4]]
+
+    # A covariate need not be normal, so its coefficient is not the τ that gives its error.
+    shares = np.isin([1, 0], list(target.weighted.values()))
+    spreads, observed = _error_spreads(reduced.score), shares @ np.sqrt(error_variance)
+    tau = MAX_TAU
+    if shares @ spreads(MAX_TAU) > observed:
+        tau = brentq(lambda size: shares @ spreads(size) - observed, 0, MAX_TAU)
+    leverage = np.maximum(np.sqrt(outcome) * spreads(tau), 1e-9)
+    correlations = np.clip(covariance / leverage, -1, 1)
+    rho = np.average(correlations * [1, -1], weights=shares * leverage)
+    return [tau, *correlations, rho, target.estimates(means)[2]]

@@ -7,17 +7,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenbias._errors import InputError, option
+from hiddenbias._errors import InputError, option, warn
 from hiddenbias._input import arguments
-from hiddenbias._ipw.benchmarks import COLUMNS, leave_out
-from hiddenbias._ipw.bootstrap import bootstrap_bounds
-from hiddenbias._ipw.bounds import EMPTY, Bounds
-from hiddenbias._ipw.moments import NO_ERROR, Moments, Rows, Source, Strength, Target
+from hiddenbias._ipw.bounds import EMPTY, Bounds, Target
+from hiddenbias._ipw.moments import (
+    NO_ERROR,
+    Moments,
+    Rows,
+    Source,
+    Strength,
+    bootstrap_means,
+    leave_out,
+)
 from hiddenbias._ipw.score_error import MAX_TAU, compatible_range, tau_to_lambda
 from hiddenbias._propensity import PropensityModel
 from hiddenbias._result import Effect, TippingPoint, first_crossing, interval_frame
 from hiddenbias._sparse import require_events
 from hiddenbias._types import Array, Seed
+
+_BLOCK = 500  # Values of ρ to solve at once, each at 23 sets of means.
 
 
 def _per_arm(name: str, value: Any, low: float, high: float) -> Array:
@@ -43,6 +51,18 @@ def _ends(pair: Array) -> Any:
     return None if np.isnan(pair).any() else (float(pair[0]), float(pair[1]))
 
 
+def _usable(draws: Array) -> tuple[Array, list[str]]:
+    """The bootstrap samples that gave bounds, and a note of any that did not."""
+    failed = np.isnan(draws).any(axis=1)
+    problem = (
+        f"{failed.sum():,} of {len(draws):,} bootstrap samples gave no bounds, because the "
+        "propensity model was separated or the region was empty."
+    )
+    if failed.mean() > 0.5:
+        raise InputError(f"{problem} Merge rare levels, or use the delta method.")
+    return draws[~failed], [warn(f"{problem} The limits use the rest.")] if failed.any() else []
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class IPWResult(Effect):
     """An inverse probability weighted estimate.
@@ -60,7 +80,6 @@ class IPWResult(Effect):
     score: pd.Series | None
     _source: Source
     _target: Target
-    _model: PropensityModel | None = None
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -77,9 +96,9 @@ class IPWResult(Effect):
         return 1.0 if self.estimate >= 0 else -1.0
 
     def _fitted(self, purpose: str) -> PropensityModel:
-        if self._model is None:
-            raise InputError(f"{purpose} needs a fitted model. Pass covariates in place of scores.")
-        return self._model
+        if isinstance(self._source, Rows) and self._source.model:
+            return self._source.model
+        raise InputError(f"{purpose} needs a fitted model. Pass covariates in place of scores.")
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates, with standard errors and 95% limits."""
@@ -92,12 +111,14 @@ class IPWResult(Effect):
         return compatible_range(self._rows.score, arguments.number("lam", lam, 0, 1))
 
     def _require_bounds(self) -> None:
-        if isinstance(self._source, Rows):
-            needed = self._source.tallies[self._target.kind == "att" :]
-            require_events(list(needed), "Bounds")
-        if self._model and self._model.separation:
+        if not isinstance(rows := self._source, Rows):
+            return
+        require_events(
+            [each for each in rows.tallies if each.arm in self._target.weighted], "Bounds"
+        )
+        if rows.model and rows.model.separation:
             raise InputError(
-                f"No bounds exist: {self._model.separation} drives some scores to 0 or 1, where "
+                f"No bounds exist: {rows.model.separation} drives some scores to 0 or 1, where "
                 f"their relative error has no limit. Merge rare levels, or pass "
                 f"{option('trim', 0.01)}."
             )
@@ -118,14 +139,10 @@ class IPWResult(Effect):
     def _signed(self, rho: Any, against_finding: bool) -> Array:
         values = _per_arm("rho", rho, -1, 1)
         pair = values if len(values) == 2 else values * [1, -1]
-        return np.asarray(
-            np.abs(pair) * [self._direction, -self._direction] if against_finding else pair
-        )
+        return np.abs(pair) * [self._direction, -self._direction] if against_finding else pair
 
-    def _solve(
-        self, moments: Moments, rho_treated: Array, rho_control: Array
-    ) -> tuple[Array, Array]:
-        return moments.delta(lambda means: self._target.bounds(means, rho_treated, rho_control))
+    def _solve(self, moments: Moments, rho: Array) -> tuple[Array, Array]:
+        return moments.delta(lambda means: self._target.bounds(means, rho[..., None]))
 
     def bounds(
         self,
@@ -146,7 +163,7 @@ class IPWResult(Effect):
         """
         strength, signed = strength_of(tau, lam, model), self._signed(rho, against_finding)
         moments = self._moments(strength)
-        ends, errors = self._solve(moments, *signed)
+        ends, errors = self._solve(moments, signed)
         lower, upper = _ends(ends[:2]) or (None, None)
         se_lower, se_upper = _ends(errors[:2]) or (None, None)
         sizes = " and ".join(f"{size:.4g}" for size in dict.fromkeys(strength[1:]))
@@ -186,16 +203,11 @@ class IPWResult(Effect):
         bounds = self.bounds(tau, rho, model, lam=lam, against_finding=against_finding)
         if bounds.empty:
             return bounds
-        draws, notes = bootstrap_bounds(
-            self._rows,
-            self._target,
-            strength_of(tau, lam, model),
-            self._signed(rho, against_finding),
-            replicates=replicates,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
+        rows, strength = self._rows, strength_of(tau, lam, model)
+        # One stream for each replicate, so the answer does not depend on who computes it.
+        streams = arguments.generator(rng).spawn(arguments.whole("replicates", replicates, 20))
+        means = bootstrap_means(rows, strength, streams, n_jobs, progress)
+        draws, notes = _usable(self._target.bounds(means, self._signed(rho, against_finding))[:2].T)
         se_lower, se_upper = draws.std(axis=0, ddof=1).tolist()
         return replace(
             bounds,
@@ -227,18 +239,16 @@ class IPWResult(Effect):
         signed = self._direction * np.abs(rhos) if against_finding else rhos
         blocks = []
         for size in taus:
-            ends, errors = self._solve(
-                self._moments(strength_of(size, None, model)), signed, -signed
-            )
-            blocks.append(
-                [*ends[:2], ends[0] - critical * errors[0], ends[1] + critical * errors[1]]
-            )
+            moments = self._moments(strength_of(size, None, model))
+            for some in np.split(signed, range(_BLOCK, len(signed), _BLOCK)):
+                (lower, upper, *_), errors = self._solve(moments, np.array([some, -some]))
+                limits = lower - critical * errors[0], upper + critical * errors[1]
+                blocks.append([lower, upper, *limits])
         names = ["lower", "upper", "lower_limit", "upper_limit"]
-        results = pd.DataFrame(np.concatenate(blocks, axis=1).T, columns=names).astype("Float64")
-        scenarios = pd.DataFrame(
-            {"tau": np.repeat(taus, len(rhos)), "rho": np.tile(rhos, len(taus))}
-        )
-        return pd.concat([scenarios, results], axis=1).assign(empty=results["lower"].isna())
+        frame = pd.DataFrame(np.hstack(blocks).T, columns=names).astype("Float64")
+        frame.insert(0, "tau", np.repeat(taus, len(rhos)))
+        frame.insert(1, "rho", np.tile(rhos, len(taus)))
+        return frame.assign(empty=frame["lower"].isna())
 
     def tipping_point(
         self,
@@ -256,26 +266,24 @@ class IPWResult(Effect):
         """
         if (tau is None) == (rho is None):
             raise InputError("Give either tau= or rho=; the tipping point is the other.")
-        critical = (
-            0.0 if level is None else arguments.critical_value(level, one_sided, self.clusters)
-        )
-        direction, nearer = self._direction, int(self._direction < 0)
+        critical = 0 if level is None else arguments.critical_value(level, one_sided, self.clusters)
+        nearer = int(self._direction < 0)
+
+        def at_tau(size: float) -> Moments:
+            return self._moments(strength_of(size, None, model))
 
         def margin(moments: Moments, size: float) -> float:
-            ends, errors = self._solve(moments, *self._signed(size, against_finding=True))
-            return float(direction * ends[nearer] - critical * errors[nearer])
+            ends, errors = self._solve(moments, size * self._direction * np.array([1, -1]))
+            return float(self._direction * ends[nearer] - critical * errors[nearer])
 
         if rho is None:
-            fixed = self._moments(strength_of(arguments.number("tau", tau), None, model))
+            fixed = at_tau(arguments.number("tau", tau))
             value = first_crossing(lambda size: margin(fixed, size), np.linspace(0, 1, 51))
             free, held = "rho", f"tau {tau:g}"
         else:
-            rho = arguments.number("rho", rho, -1, 1)
-            value = first_crossing(
-                lambda size: margin(self._moments(strength_of(size, None, model)), rho),
-                np.append(0, np.geomspace(0.01, 5, 40)),
-            )
-            free, held = "tau", f"rho {abs(rho):g}"
+            rho, taus = abs(arguments.number("rho", rho, -1, 1)), np.geomspace(0.01, 5, 40)
+            value = first_crossing(lambda size: margin(at_tau(size), rho), np.append(0, taus))
+            free, held = "tau", f"rho {rho:g}"
         target = f"the {('lower', 'upper')[nearer]} bound"
         if level is not None:
             sides = "one-sided" if one_sided else "two-sided"
@@ -298,13 +306,13 @@ class IPWResult(Effect):
         does. ``rho`` is the one value, taken as ρ₁ = +rho and ρ₀ = -rho, that gives
         the same bias as the two arms' own. ``estimate_without`` is that model's estimate.
         """
-        design = self._fitted("Benchmarking").design
+        model = self._fitted("Benchmarking")
         self._require_bounds()
-        names = dict.fromkeys(column.source for column in design.kept if not column.factors)
-        rows = {name: leave_out(name, design, self._rows, self._target) for name in names}
-        return pd.DataFrame.from_dict(
-            rows, orient="index", columns=COLUMNS, dtype=float
-        ).rename_axis("covariate")
+        names = dict.fromkeys(column.source for column in model.design.kept if not column.factors)
+        rows = {name: leave_out(name, model, self._rows, self._target) for name in names}
+        columns = ["tau", "rho_treated", "rho_control", "rho", "estimate_without"]
+        frame = pd.DataFrame.from_dict(rows, orient="index", columns=columns, dtype=float)
+        return frame.rename_axis("covariate")
 
 
 def estimate_from(source: Source, target: Target, **fields: Any) -> IPWResult:

@@ -12,16 +12,16 @@ from hiddenbias._design import Design, effective_size
 from hiddenbias._errors import InputError, in_python, option, warn
 from hiddenbias._input import arguments, columns, suspicions
 from hiddenbias._input.study import Study, check_roles, load_study
-from hiddenbias._ipw.moments import NO_ERROR, Rows, Target, tallies_of
+from hiddenbias._ipw.bounds import Target
+from hiddenbias._ipw.moments import EDGE, NO_ERROR, Rows
 from hiddenbias._ipw.result import IPWResult, estimate_from
 from hiddenbias._propensity import trimmed
 from hiddenbias._result import ESTIMANDS
-from hiddenbias._sparse import sparse_notes
+from hiddenbias._sparse import Tally, sparse_notes
 from hiddenbias._terms import Terms
 from hiddenbias._types import Array, Frame, Names
 
 _LINKS = ("probit", "logit")
-_EDGE = 1e-15  # Keeps 1/S and 1/(1 - S) finite where a fitted score rounds to 0 or 1.
 
 
 def ipw(
@@ -117,9 +117,8 @@ def ipw_mean(
     names = columns.as_names(covariates)
     check_roles(flag, [outcome], names)
     missing = arguments.choice("missing", missing, ("error", "complete"))
-    flagged = data.assign(**{flag: observed})
     study = load_study(
-        flagged,
+        data.assign(**{flag: observed}),
         flag,
         names,
         treated=None,
@@ -143,49 +142,53 @@ def _design(study: Study, estimand: str) -> Design:
 def weigh(
     design: Design, outcome: Hashable, positive: Any, outcome_range: Any, link: str, normalise: bool
 ) -> IPWResult:
+    """The estimate from a design, with a warning for each reason to doubt it."""
     study, kind = design.study, design.estimand
     seen = study.arm == 1 if kind == "mean" else np.ones(len(study.arm), dtype=bool)
     values, binary = columns.outcome_values(study.data[outcome][seen], positive)
     low, high = _outcome_range(outcome, values, outcome_range)
+    target = Target(kind, bool(normalise), binary and (low, high) == (0, 1), low, high)
     unit = np.zeros(len(seen))
     unit[seen] = (values - low) / (high - low)
-    if study.scores is None:
-        model = design.model(link)
-        score = np.clip(model.fit.probability, _EDGE, 1 - _EDGE)
-        rows, notes = Rows(unit, study.arm, score, model.design.matrix, model.fit), model.notes
-        if count := np.sum((score != model.fit.probability) & ~model.fit.separated_rows):
-            notes.append(
-                f"{count:,} fitted scores are 0 or 1 to machine precision. "
-                f"Consider {option('trim')}."
-            )
-    else:
-        model, rows = None, Rows(unit, study.arm, study.scores)
-        notes = [f"link={link!r} was not used, as the scores were supplied."] * (link != "probit")
-    target = Target(kind, bool(normalise), binary and (low, high) == (0, 1), low, high)
-    rows = replace(rows, cluster=study.cluster)
-    if target.binary:
-        rows = replace(rows, tallies=tallies_of(unit, study.arm, kind))
-        notes += sparse_notes(list(rows.tallies))
-    scale = (
-        "risk difference" if target.binary else f"difference in means, range {low:g} to {high:g}"
-    )
+    rows, notes = _scored(design, link, unit, target)
+    scale = f"difference in means, range {low:g} to {high:g}"
     result = estimate_from(
         rows,
         target,
         method=f"Inverse probability weighting of {outcome} ({'' if normalise else 'un'}normalised "
-        f"weights, {link if model else 'supplied'} scores)",
+        f"weights, {link if rows.model else 'supplied'} scores)",
         estimand=ESTIMANDS.get(kind, "mean over all rows, observed or not"),
-        scale="the outcome's own" if kind == "mean" else scale,
+        scale="the outcome's own"
+        if kind == "mean"
+        else "risk difference"
+        if target.binary
+        else scale,
         treated_label=study.treated_label,
         n=len(unit),
         clusters=study.clusters,
         score=pd.Series(rows.score, study.data.index, name="score"),
-        _model=model,
     )
     weights = design.weights(rows.score) * seen
-    notes += _extreme_weights(weights, study.arm, kind) + _normalising_matters(rows, target, result)
+    notes += _extreme_weights(weights, study.arm, target) + _normalising_matters(result)
     notes = [*map(warn, notes), *_cluster_notes(study, weights, unit, outcome)]
     return replace(result, notes=(*study.notes, *notes))
+
+
+def _scored(design: Design, link: str, outcome: Array, target: Target) -> tuple[Rows, list[str]]:
+    study, model = design.study, None
+    if (score := study.scores) is None:
+        model = design.model(link)
+        score, notes = model.fit.probability.clip(EDGE, 1 - EDGE), model.notes
+        if count := np.sum((score != model.fit.probability) & ~model.fit.separated_rows):
+            said = f"{count:,} fitted scores are 0 or 1 to machine precision."
+            notes.append(f"{said} Consider {option('trim')}.")
+    else:
+        notes = [f"link={link!r} was not used, as the scores were supplied."] * (link != "probit")
+    arm = study.arm
+    arms = {"observed": arm} if target.kind == "mean" else {"treated": arm, "control": 1 - arm}
+    tallies = [Tally(name, outcome @ z, z.sum()) for name, z in arms.items() if target.binary]
+    rows = Rows(outcome, arm, score, model, tuple(tallies), study.cluster)
+    return rows, notes + sparse_notes(tallies)
 
 
 def _cluster_notes(study: Study, weights: Array, values: Array, outcome: Hashable) -> list[str]:
@@ -203,29 +206,23 @@ def _outcome_range(name: Hashable, values: Array, given: Any) -> tuple[float, fl
         )
     if values.min() < low or values.max() > high:
         remedy = (
-            "Widen outcome_range."
-            if given is not None
-            else (
-                f"Give {in_python('outcome_range=(low, high)', '--outcome-range LOW HIGH')}, "
-                "the extremes that it could take; or, if "
-                f"it has two values, name the one that counts as 1 with {option('positive')}."
-            )
+            f"Give {in_python('outcome_range=(low, high)', '--outcome-range LOW HIGH')}, the "
+            "extremes that it could take; or, if it has two values, name the one that counts as 1 "
+            f"with {option('positive')}."
         )
         raise InputError(
             f"Outcome {name!r} runs from {values.min():g} to {values.max():g}, outside "
-            f"[{low:g}, {high:g}]. {remedy}"
+            f"[{low:g}, {high:g}]. {remedy if given is None else 'Widen outcome_range.'}"
         )
     return low, high
 
 
-def _extreme_weights(everyones: Array, arm: Array, kind: str) -> list[str]:
-    sides = {"ate": {"treated": 1, "control": 0}, "att": {"control": 0}, "mean": {"observed": 1}}
+def _extreme_weights(everyones: Array, arm: Array, target: Target) -> list[str]:
     notes = []
-    for name, side in sides[kind].items():
+    for name, side in target.weighted.items():
         effective = effective_size(weights := everyones[arm == side])
-        if effective < len(weights) / 4 or weights.max() > max(
-            0.1 * weights.sum(), 10 * weights.mean()
-        ):
+        heavy = max(0.1 * weights.sum(), 10 * weights.mean())
+        if effective < len(weights) / 4 or weights.max() > heavy:
             notes.append(
                 f"Extreme weights: the {len(weights):,} {name} rows have an effective sample size "
                 f"of {effective:,.0f}, and one carries {weights.max() / weights.sum():.0%} of the "
@@ -234,8 +231,9 @@ def _extreme_weights(everyones: Array, arm: Array, kind: str) -> list[str]:
     return notes
 
 
-def _normalising_matters(rows: Rows, target: Target, result: IPWResult) -> list[str]:
-    other = replace(target, normalise=True).estimates(rows.means(NO_ERROR))[2]
+def _normalising_matters(result: IPWResult) -> list[str]:
+    target = replace(result._target, normalise=True)
+    other = target.estimates(result._rows.means(NO_ERROR))[2]
     if abs(other - result.estimate) <= max(result.se, 1e-9 * (target.high - target.low)):
         return []
     return [

@@ -18,9 +18,8 @@ from hiddenbias._input import arguments, columns
 from hiddenbias._input.files import read
 from hiddenbias._input.options import Options
 from hiddenbias._input.study import load_study
-from hiddenbias._report import validation as external
 from hiddenbias._report.document import Report, Section
-from hiddenbias._report.findings import Findings, find
+from hiddenbias._report.findings import Adjustment, Findings, adjust, find
 from hiddenbias._result import ESTIMANDS
 from hiddenbias._subclass.comparison import Outcome
 from hiddenbias._subclass.strata import Plan
@@ -30,16 +29,16 @@ from hiddenbias._types import Duration, Frame, Names, Seed
 
 Table: TypeAlias = Frame | str | PathLike[str]
 _Part = TypeVar("_Part")
-_CAVEAT = (
-    "These estimates are causal only if no confounder was missed; sensitivity analysis says how "
-    "strong one would have to be, not whether one exists."
-)
 
 
 def _read(
-    given: list[Table], read_options: Mapping[str, Any] | None, codes: list[Hashable]
+    data: Table,
+    validation: Table | None,
+    read_options: Mapping[str, Any] | None,
+    codes: list[Hashable],
 ) -> list[pd.DataFrame]:
     """Each table, with one set of options for all the files."""
+    given = [data] if validation is None else [data, validation]
     options = Options.of(**(read_options or {}))
     if options != Options.of() and not any(isinstance(each, str | PathLike) for each in given):
         warn("read_options were not used, as no file was read. Pass them to read_table.", "unused")
@@ -56,13 +55,13 @@ def _read(
 
 
 @contextmanager
-def _gathering(notes: list[Note]) -> Iterator[None]:
+def _gathering() -> Iterator[list[Note]]:
     """Keep the library's warnings as notes. On a failure they go on, as they may hold its cause."""
-    failed = True
+    notes, failed = list[Note](), True
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AnalysisWarning)
-            yield
+            yield notes
         failed = False
     finally:
         ours = [w.message for w in caught if isinstance(w.message, AnalysisWarning)]
@@ -84,8 +83,8 @@ def _attempt(failure: str, work: Callable[[], _Part]) -> _Part | str:
         return str(error)
 
 
-def _sections(findings: Findings, adjustment: external.Adjustment | str) -> dict[str, Section]:
-    from hiddenbias._report import sections, sensitivity  # These load matplotlib.
+def _sections(findings: Findings, adjustment: Adjustment | str) -> dict[str, Section]:
+    from hiddenbias._report import sections
 
     parts = {
         "balance": sections.balance(findings),
@@ -93,35 +92,20 @@ def _sections(findings: Findings, adjustment: external.Adjustment | str) -> dict
         "yardsticks": sections.yardsticks(findings),
     }
     for name, title, what, write in (
-        ("confounder", sensitivity.CONFOUNDER, "a hidden trait", sensitivity.confounder),
-        ("bounds", sensitivity.BOUNDS, "hidden bias in the weights", sensitivity.bounds),
+        ("confounder", sections.CONFOUNDER, "a hidden trait", sections.confounder),
+        ("bounds", sections.BOUNDS, "hidden bias in the weights", sections.bounds),
     ):
         part = _attempt(f"The analysis of {what} was left out", partial(write, findings))
         parts[name] = Section.skipped(title, part) if isinstance(part, str) else part
-    return parts | {"external": external.section(findings, adjustment)}
+    return parts | {"external": sections.external(findings, adjustment)}
 
 
-def _assemble(
-    findings: Findings,
-    adjustment: external.Adjustment | None,
-    parts: dict[str, Section],
-    gathered: list[Note],
-) -> Report:
-    from hiddenbias._report import summary
-
-    results: dict[str, Any] = {"subclasses": findings.sub, "effect": findings.effect}
-    results |= {"weighting": findings.weighting, "table": findings.table}
-    results = {name: each for name, each in results.items() if each is not None}
-    results |= adjustment.fits if adjustment else {}
-    lead = adjustment.effects["CUT"] if adjustment else findings.effect
-    notes = tuple(dict.fromkeys([*gathered, *map(Note.of, findings.effect.notes + lead.notes)]))
-    sentences = [part.sentence for part in parts.values()] + [summary.briefs(notes, "grave")]
-    paragraph = " ".join([*filter(None, sentences), _CAVEAT])
-    parts = {"summary": summary.summarise(findings, adjustment, lead, notes)} | parts
-    parts["notes"] = Section("Notes", list(notes) or ["The analyses raised no concern."])
-    parts["paragraph"] = Section("A paragraph for a manuscript", [paragraph])
-    title = f"{findings.outcome.name} and {findings.design.study.treatment}"
-    return Report(f"{title}: sensitivity to hidden bias", paragraph, notes, results, parts, lead)
+def _no_validation(**given: Any) -> str:
+    for name, value in given.items():
+        if value is not None:
+            said = f"{option(name)} was not used, as it describes a validation sample"
+            warn(f"{said} and none was given.", "unused")
+    return "No validation file was given."
 
 
 def analyse(
@@ -171,18 +155,16 @@ def analyse(
         >>> report.paragraph.startswith("We compared")
         True
     """
-    from hiddenbias._report import sections
+    from hiddenbias._report import sections, summary  # These load matplotlib.
 
     missing = arguments.choice("missing", missing, ("error", "complete", "pattern"))
     estimand = arguments.choice("estimand", estimand, ESTIMANDS)
     if (time is None) != (at is None):
         raise InputError(f"A censored outcome needs both {option('time')} and {option('at')}.")
     asked, codes = Outcome(outcome, positive, time=time, at=at), columns.as_names(categorical)
-    gathered = list[Note]()
     # Hundreds of small fits: on a busy machine, threads make them several times slower.
-    with _gathering(gathered), threadpool_limits(1):
-        given = [data] if validation is None else [data, validation]
-        table, *extra = _read(given, read_options, codes)
+    with _gathering() as notes, threadpool_limits(1):
+        table, *extra = _read(data, validation, read_options, codes)
         study = load_study(
             table,
             treatment,
@@ -194,20 +176,15 @@ def analyse(
             cluster=cluster,
         )
         design = Design(study, Terms(tuple(study.covariates)), missing, estimand)
-        findings = find(
-            form(design, Plan(n_subclasses), trim, refine), asked, refine, outcome_range
-        )
-        adjustment: external.Adjustment | str = "No validation file was given."
+        strata = form(design, Plan(n_subclasses), trim, refine)
+        findings = find(strata, asked, refine, outcome_range)
         if extra:
-            options = {"treated": treated, "weights": weights, "categorical": codes}
-            adjust = partial(
-                external.adjust, findings, study.data, extra[0], unmeasured, rng, options
-            )
-            adjustment = _attempt("The validation data were not used", adjust)
-        for name, value in {"weights": weights, "unmeasured": unmeasured}.items():
-            if value is not None and not extra:
-                said = f"{option(name)} was not used, as it describes a validation sample"
-                warn(f"{said} and none was given.", "unused")
+            work = partial(adjust, findings, study.data, extra[0], unmeasured, rng)
+            work = partial(work, treated=treated, weights=weights, categorical=codes)
+            adjustment = _attempt("The validation data were not used", work)
+        else:
+            adjustment = _no_validation(weights=weights, unmeasured=unmeasured)
         parts = {"study": sections.study(findings, len(table), len(study.arm))}
         parts |= _sections(findings, adjustment)
-    return _assemble(findings, None if isinstance(adjustment, str) else adjustment, parts, gathered)
+    adjusted = None if isinstance(adjustment, str) else adjustment
+    return summary.assemble(findings, adjusted, parts, notes)

@@ -6,10 +6,12 @@ import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from hiddenbias._files import write_whole
 from hiddenbias._format import html_table
@@ -30,22 +32,39 @@ figcaption { color: #444; font-size: .92rem }
 
 @dataclass(frozen=True)
 class Picture:
-    png: bytes
-    caption: str
-    figure: Any
+    """Drawn when it is first shown, as drawing takes longer than all the rest of a report.
 
-    @classmethod
-    def of(cls, draw: Callable[[Any], Any], caption: str, height: float = 4.4) -> "Picture":
+    ``draw`` takes ``ax=``. It is a ``partial`` and no closure, so that a report can be pickled.
+    """
+
+    draw: Callable[..., Any]
+    about: str
+    height: float = 4.4
+
+    @cached_property
+    def _drawn(self) -> tuple[Any, bytes, dict[str, int]]:
         from matplotlib.figure import Figure
 
         from hiddenbias.plots._style import report_style
 
-        with report_style() as key:
-            figure, buffer = Figure((6.6, height), layout="constrained"), io.BytesIO()
-            draw(figure.add_subplot())
+        with report_style() as key, threadpool_limits(1):
+            figure, buffer = Figure((6.6, self.height), layout="constrained"), io.BytesIO()
+            self.draw(ax=figure.add_subplot())
             figure.savefig(buffer, format="png", dpi=130)
-        caption += "".join(f" Label [{number}] is {text}." for text, number in key.items())
-        return cls(buffer.getvalue(), caption, figure)
+        return figure, buffer.getvalue(), key
+
+    @property
+    def figure(self) -> Any:
+        return self._drawn[0]
+
+    @property
+    def png(self) -> bytes:
+        return self._drawn[1]
+
+    @property
+    def caption(self) -> str:
+        key = self._drawn[2]
+        return self.about + "".join(f" Label [{at}] is {text}." for text, at in key.items())
 
 
 Block: TypeAlias = str | pd.DataFrame | Picture

@@ -1,18 +1,24 @@
 """The top of a report: a verdict, a picture, and every caveat that bears on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from hiddenbias._errors import Note
-from hiddenbias._report import wording
-from hiddenbias._report.document import Picture, Section
-from hiddenbias._report.findings import Findings
-from hiddenbias._report.validation import Adjustment
+from hiddenbias._report.document import Picture, Report, Section
+from hiddenbias._report.findings import Adjustment, Findings, direction
+from hiddenbias._report.sections import event_of
 from hiddenbias._result import Effect
-from hiddenbias.plots._verdict import verdict_rows
+from hiddenbias.plots._style import BLUE, GREY, ORANGE, axes, plain
 
+_CAVEAT = (
+    "These estimates are causal only if no confounder was missed; sensitivity analysis says how "
+    "strong one would have to be, not whether one exists."
+)
 HIDDEN = (
     "A confounder that nobody measured may be far stronger, and these data cannot show whether "
     "one exists."
@@ -40,19 +46,19 @@ class _Units:
         return f"{round(value * self.factor, self.places) + 0:,.{self.places}f}"
 
 
-def briefs(notes: Iterable[Note], gravity: str) -> str:
+def _briefs(notes: Iterable[Note], gravity: str) -> str:
     return " ".join(dict.fromkeys(note.brief for note in notes if note.gravity == gravity))
 
 
 def _verdict(findings: Findings, adjustment: Adjustment | None, lead: Effect) -> str:
-    outcome, subject = findings.outcome, repr(wording.event(replace(findings.outcome, time=None)))
+    outcome, subject = findings.outcome, repr(event_of(replace(findings.outcome, time=None)))
     words = {1: "higher", -1: "lower"}
     if outcome.time is not None:
         subject = f"the chance of reaching {outcome.time} = {outcome.when} without {subject}"
     else:
         subject = f"the {'chance of' if findings.comparison.binary else 'average'} {subject}"
-    first, last = wording.direction(findings.effect), wording.direction(lead)
-    apparent = wording.direction(before := findings.effect if first else findings.crude)
+    first, last = direction(findings.effect), direction(lead)
+    apparent = direction(before := findings.effect if first else findings.crude)
     if adjustment and apparent and last != apparent:
         said = (
             f"The {'' if first else 'crude '}finding that {subject} is {words[apparent]} with "
@@ -80,16 +86,41 @@ def _yardstick(name: str, shift: float, lead: Effect, units: _Units) -> str:
         f"that strength would move it down to {units(lead.estimate - shift)} or up to "
         f"{units(lead.estimate + shift)}."
     )
-    if wording.direction(lead) and abs(lead.estimate) <= shift:
+    if direction(lead) and abs(lead.estimate) <= shift:
         said += " That could erase the finding."
-    elif wording.direction(lead) and min(map(abs, lead.confidence_interval())) <= shift:
+    elif direction(lead) and min(map(abs, lead.confidence_interval())) <= shift:
         said += " That could make the finding inconclusive."
-    elif wording.direction(lead):
+    elif direction(lead):
         said += " But that is a weak yardstick."
     return f"{said} {HIDDEN}"
 
 
-def summarise(
+def verdict_rows(
+    effects: Mapping[str, Effect], name: str, shift: float, factor: float, units: str, ax: Axes
+) -> Axes:
+    """The last effect leads. Under it, the same moved by ``shift`` each way, unless that is 0."""
+    ax = axes(ax, xlabel=f"Treated minus control, in {plain(units)}")
+    labels, (*_, lead) = list(effects), effects.values()
+    marks = [
+        (float(at), each, 0.0, BLUE if each is lead else GREY)
+        for at, each in enumerate(effects.values())
+    ]
+    if shift:
+        marks += [(len(labels) + 0.12 * way, lead, way * shift, ORANGE) for way in (-1, 1)]
+        labels.append(f"With hidden bias as\nstrong as {plain(name[:24] + '…' * (len(name) > 24))}")
+    for row, effect, moved, colour in marks:
+        limits = factor * (np.array(effect.confidence_interval()) + moved)
+        ax.plot(limits, [row, row], color=colour)
+        face = "white" if moved else colour
+        ax.plot(factor * (effect.estimate + moved), row, "o", color=colour, markerfacecolor=face)
+    ax.axvline(0, color=GREY, linestyle=":")
+    ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    return ax
+
+
+def _summary(
     findings: Findings, adjustment: Adjustment | None, lead: Effect, notes: Iterable[Note]
 ) -> Section:
     units, sizes = _Units.of(findings, lead), findings.shifts.abs()
@@ -111,15 +142,33 @@ def summarise(
     estimate += f". Each figure is the treated ({lead.treated_label}) minus the controls."
     if findings.outcome.time is not None:
         estimate += " This assumes that censored subjects fared like similar ones who stayed."
-    picture = Picture.of(
-        lambda ax: verdict_rows(rows, name, shift, units.factor, units.name, ax),
-        "Each estimate, with its 95% interval."
-        + f" The last row moves the one above it either way, as far as adjusting for {name} did."
-        * bool(shift),
-        1.1 + 0.45 * (len(rows) + bool(shift)),
-    )
+    caption = "Each estimate, with its 95% interval."
+    if shift:
+        moved_by = f"as far as adjusting for {name} did"
+        caption += f" The last row moves the one above it either way, {moved_by}."
+    draw = partial(verdict_rows, rows, name, shift, units.factor, units.name)
+    picture = Picture(draw, caption, 1.1 + 0.45 * (len(rows) + bool(shift)))
     verdict = _verdict(findings, adjustment, lead)
-    if grave := briefs(notes, "grave"):
+    if grave := _briefs(notes, "grave"):
         verdict += f" Do not rely on these estimates yet. {grave} The notes say more."
     blocks = [verdict, picture, estimate, _yardstick(name, shift, lead, units)]
-    return Section("Summary", [*blocks, *filter(None, [briefs(notes, "caution")])])
+    return Section("Summary", [*blocks, *filter(None, [_briefs(notes, "caution")])])
+
+
+def assemble(
+    findings: Findings, adjustment: Adjustment | None, parts: dict[str, Section], raised: list[Note]
+) -> Report:
+    """Put the summary before the sections, and the notes and the paragraph after them."""
+    results: dict[str, Any] = {"subclasses": findings.sub, "effect": findings.effect}
+    results |= {"weighting": findings.weighting, "table": findings.table}
+    results = {name: each for name, each in results.items() if each is not None}
+    results |= adjustment.fits if adjustment else {}
+    lead = adjustment.effects["CUT"] if adjustment else findings.effect
+    notes = tuple(dict.fromkeys([*raised, *map(Note.of, findings.effect.notes + lead.notes)]))
+    sentences = [part.sentence for part in parts.values()] + [_briefs(notes, "grave")]
+    paragraph = " ".join([*filter(None, sentences), _CAVEAT])
+    parts = {"summary": _summary(findings, adjustment, lead, notes)} | parts
+    parts["notes"] = Section("Notes", list(notes) or ["The analyses raised no concern."])
+    parts["paragraph"] = Section("A paragraph for a manuscript", [paragraph])
+    title = f"{findings.outcome.name} and {findings.design.study.treatment}"
+    return Report(f"{title}: sensitivity to hidden bias", paragraph, notes, results, parts, lead)

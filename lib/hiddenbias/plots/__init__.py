@@ -6,7 +6,17 @@ Example:
     'Absolute standardised difference'
 """
 
-from hiddenbias.plots._external import deviance, forest, simulation, trace
+from hiddenbias.plots._adjustment import (
+    deviance,
+    f_ratios,
+    forest,
+    love,
+    scores,
+    simulation,
+    survival,
+    trace,
+    within_subclasses,
+)
 from hiddenbias.plots._sensitivity import (
     bound_contours,
     bound_curves,
@@ -14,7 +24,6 @@ from hiddenbias.plots._sensitivity import (
     feasible_region,
     limit_curve,
 )
-from hiddenbias.plots._subclass import f_ratios, love, scores, survival, within_subclasses
 
 __all__ = [
     "bound_contours",

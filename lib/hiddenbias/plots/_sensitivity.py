@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from hiddenbias._confounder.model import direction_of
 from hiddenbias._confounder.search import confounder_grid
 from hiddenbias._input import arguments
-from hiddenbias._ipw.region import feasible_region as region_of
-from hiddenbias._ipw.region import variance_limits
+from hiddenbias._ipw.bounds import Arm
+from hiddenbias._ipw.bounds import feasible_region as region_of
 from hiddenbias._ipw.result import IPWResult
+from hiddenbias._ipw.score_error import MAX_TAU
 from hiddenbias._table import SubclassTable
 from hiddenbias._types import Array
 from hiddenbias.plots._style import BLUE, COLOURS, GREEN, GREY, ORANGE, axes, legend_above, plain
@@ -123,7 +124,7 @@ def feasible_region(
     regions = [region_of(theta, sign * abs(rho), nu, pi, mu, eta) for sign in (1, -1)]
     ax = axes(ax, xlabel="Candidate mean, $m$", ylabel="Squared bias")
     mean = np.linspace(pi * mu, pi * mu + 1 - pi, 300)
-    least, most = rho**2 * nu * np.array(variance_limits(mean, *map(np.asarray, (pi, mu, eta))))
+    least, most = rho**2 * nu * Arm(*np.array([theta, pi, mu, eta, nu])).variance_limits(mean)
     ax.plot(mean, (theta - mean) ** 2, color="black", label=r"$(\theta - m)^2$")
     ax.plot(mean, most, "--", color=ORANGE, label="Most allowed")
     ax.plot(mean, least, ":", color=BLUE, linewidth=2, label="Least allowed")
@@ -198,10 +199,10 @@ def bound_contours(
     direction, side = (1 if fit.estimate >= 0 else -1), _nearer(fit)
     marks = pd.DataFrame({"tau": [], "rho": []}) if benchmarks is None else benchmarks
     against = direction * marks["rho"]
-    x = np.linspace(0, np.max([0.6, *1.1 * marks["tau"]]), 31) if tau is None else np.asarray(tau)
-    y = np.linspace(np.min([0, *against - 0.03]), np.max([largest_rho, *against + 0.03]), 61).clip(
-        -1, 1
-    )
+    widest = min(np.max([0.6, *1.1 * marks["tau"]]), MAX_TAU)
+    x = np.linspace(0, widest, 31) if tau is None else np.asarray(tau)
+    lowest, highest = np.min([0, *against - 0.03]), np.max([largest_rho, *against + 0.03])
+    y = np.linspace(lowest, highest, 61).clip(-1, 1)
     grid = fit.grid(x, direction * y, model, level=level)
     ax = axes(ax, 4.4, xlabel=_TAU, ylabel=_RHO, xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     _contours(ax, x, y, grid[side], grid[f"{side}_limit"], f"{side.capitalize()} bound")

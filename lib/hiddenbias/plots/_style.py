@@ -12,8 +12,6 @@ from matplotlib.axes import Axes
 # The Okabe-Ito colours, which stay distinct under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
 COLOURS = (BLUE, ORANGE, GREEN, PINK)
-MARKERS = ("o", "s", "^", "D")
-ARMS = {"treated": ORANGE, "control": BLUE}
 _KEY: ContextVar[dict[str, int] | None] = ContextVar("key", default=None)
 _LONGEST = 45
 
@@ -59,9 +57,5 @@ def plain(label: object) -> str:
 
 
 def legend_above(ax: Axes, handles: Any = None, columns: int = 4) -> None:
-    placement: dict[str, Any] = {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "borderaxespad": 0.2,
-    }
-    ax.legend(handles=handles, ncols=columns, frameon=False, columnspacing=1.2, **placement)
+    above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(handles=handles, ncols=columns, frameon=False, columnspacing=1.2, **above)
