@@ -100,7 +100,7 @@ def test_a_binary_outcome_is_corrected_to_a_point():
     data, rho = confounded(200_000, 2, binary=True)
     bounds = hb.ipw(data, "z", "y", ["x"]).bounds(0.5, rho)
     assert bounds.lower == bounds.upper
-    assert bounds.lower == pytest.approx((data["y1"] - data["y0"]).mean(), abs=3 * bounds.se_lower)
+    assert bounds.lower == pytest.approx((data["y1"] - data["y0"]).mean(), abs=2 * bounds.se_lower)
 
 
 def test_benchmarks_recover_a_known_confounder():
@@ -115,7 +115,7 @@ def test_benchmarks_recover_a_known_confounder():
 def test_delta_method_matches_the_spread_over_simulated_studies():
     fits = [hb.ipw(confounded(1500, seed)[0], "z", "y", ["x"]) for seed in range(400)]
     bounds = [fit.bounds(0.5, 0.4) for fit in fits]
-    noise = 3 / np.sqrt(2 * len(fits))
+    noise = 2 / np.sqrt(2 * len(fits))
     assert np.std([f.estimate for f in fits]) == pytest.approx(
         np.mean([f.se for f in fits]), rel=noise
     )
@@ -126,17 +126,32 @@ def test_delta_method_matches_the_spread_over_simulated_studies():
 
 def test_bootstrap_agrees_with_the_delta_method_for_any_number_of_workers(study):
     fit = hb.ipw(study, "z", "cost", COVARIATES)
-    one, two = (
-        fit.bootstrap(0.3, 0.2, replicates=400, rng=1, n_jobs=jobs, progress=False)
-        for jobs in (1, 2)
-    )
-    assert np.array_equal(one.draws, two.draws)
+    one = fit.bootstrap(0.3, 0.2, replicates=400, rng=1, progress=False)
+    two = fit.bootstrap(0.3, 0.2, replicates=120, rng=1, n_jobs=2, progress=False)
+    assert np.array_equal(one.draws[:120], two.draws)
     delta = fit.bounds(0.3, 0.2)
-    assert one.se_lower == pytest.approx(delta.se_lower, rel=3 / np.sqrt(800))
+    assert one.se_lower == pytest.approx(delta.se_lower, rel=2 / np.sqrt(800))
     low, high = one.confidence_interval(0.9, side="lower")
     assert (low, high) == pytest.approx(
         (delta.lower - 1.2816 * delta.se_lower, np.inf), abs=0.3 * delta.se_lower
     )
+
+
+def test_a_bootstrap_sample_is_analysed_as_a_new_study_would_be(study):
+    fit = hb.ipw(study, "z", "cost", COVARIATES)
+    draws = fit.bootstrap(0.3, 0.2, replicates=20, rng=1, progress=False).draws
+    picked = np.random.default_rng(1).spawn(1)[0].integers(len(study), size=len(study))
+    with pytest.warns(hb.AnalysisWarning, match="repeated"):
+        again = hb.ipw(study.iloc[picked], "z", "cost", COVARIATES).bounds(0.3, 0.2)
+    assert draws[0] == pytest.approx([again.lower, again.upper], abs=1e-9)
+
+
+def test_a_long_grid_gives_each_scenario_its_own_bounds(study):
+    fit = hb.ipw(study, "z", "cost", COVARIATES)
+    grid = fit.grid([0.1, 0.3], np.linspace(-0.5, 0.5, 1201))
+    for tau, rho, *found, _ in grid.iloc[[0, 499, 500, 1200, 1201, 2401]].to_numpy():
+        bounds = fit.bounds(tau, rho)
+        assert found == pytest.approx([bounds.lower, bounds.upper, *bounds.confidence_interval()])
 
 
 def test_compatible_region_matches_a_linear_programme(study):

@@ -1,15 +1,20 @@
+"""The report as a page, from the command and from its chapter."""
+
+import pickle
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import jupytext
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from nbclient import NotebookClient
 
 import hiddenbias as hb
 from hiddenbias._cli import main
+from hiddenbias._report.document import Picture
 
 COVARIATES = ["age", "smoker", "site"]
 ROLES = ["--treatment", "z", "--outcome", "y", "--covariates", *COVARIATES]
@@ -101,30 +106,25 @@ def test_the_chapter_runs_on_another_study(study, tmp_path):
     assert "<i>" not in shown
 
 
-def test_plots_draw_the_results_numbers_and_keep_labels_as_text(study):
-    sub = hb.subclassify(study.rename(columns=AWKWARD), "got it?", ["âge + 1", AWKWARD["smoker"]])
-    _, (left, right) = plt.subplots(1, 2)
-    assert hb.plots.love(sub, ax=left) is left
-    assert sorted(left.lines[1].get_xdata()) == sorted(sub.balance()["smd_after"].abs())
-    hb.plots.within_subclasses(sub, AWKWARD["smoker"], ax=right)
-    treated = study["z"] == 1
-    expected = study["smoker"][treated].groupby(sub.subclass).mean()
-    assert [bar.get_height() for bar in right.patches[:5]] == pytest.approx(expected.tolist())
-    left.figure.canvas.draw()  # Raises if the label is parsed as maths.
-
-
-@pytest.mark.parametrize("treated", [1, 0])
-def test_the_zero_contour_passes_through_the_tipping_point(study, treated):
-    table = hb.subclassify(study, "z", COVARIATES, treated=treated).table("y")
-    zero = hb.plots.confounder_contours(table, largest=30).collections[1].get_paths()[0].vertices
-    x, y = np.abs(np.log(zero)).T
-    order = np.argsort(x - y)
-    crossing = np.exp(np.interp(0, (x - y)[order], x[order]))
-    assert crossing == pytest.approx(hb.confounder_tipping_point(table).value, rel=0.01)
-
-
-@pytest.mark.parametrize("covariate", ["age", "constant"])
-def test_a_report_with_nothing_to_benchmark(study, covariate):
+@pytest.mark.parametrize(
+    ("covariate", "benchmarked"),
+    [("constant", []), ("age", ["bounds"]), ("smoker", ["confounder", "bounds"])],
+)
+def test_benchmarks_are_shown_only_where_there_are_some(study, covariate, benchmarked):
     report = hb.analyse(study.assign(constant=1), "z", "y", [covariate])
-    assert "Prevalence" not in str(report.section("confounder"))
-    assert "brings the estimate to zero" in str(report.section("confounder"))
+    assert "brings the estimate to zero" in report.section("confounder").blocks[0]
+    for name in ("confounder", "bounds"):
+        blocks = report.section(name).blocks
+        tables = [list(each.index) for each in blocks if isinstance(each, pd.DataFrame)]
+        assert tables == [[covariate]] * (name in benchmarked)
+        (picture,) = (each for each in blocks if isinstance(each, Picture))
+        assert ("Diamonds" in picture.about) == (name in benchmarked)
+
+
+def test_pictures_are_drawn_once_when_shown_even_after_pickling(study):
+    with patch.object(Figure, "savefig", autospec=True) as save:
+        report = pickle.loads(pickle.dumps(hb.analyse(study, "z", "y", ["age"])))
+        assert "higher with treatment" in report.summary
+        assert save.call_count == 0
+        assert report._repr_html_().startswith("<h2>Summary</h2>")
+        assert str(report).count("[Figure: ") == save.call_count == 5

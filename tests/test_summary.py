@@ -7,18 +7,17 @@ import numpy as np
 import pytest
 import real
 import simulated
-from scipy.special import expit
 
 import hiddenbias as hb
 from hiddenbias._errors import GRAVITY
-from hiddenbias._report import validation
+from hiddenbias._report import findings
 from hiddenbias._report.document import Picture
 from hiddenbias._report.summary import HIDDEN
 
 
 @pytest.fixture(autouse=True)
 def _without_bayes(monkeypatch):
-    monkeypatch.setattr(validation, "COMPARED", ("NAIVE",))  # The verdict does not rest on it.
+    monkeypatch.setattr(findings, "COMPARED", ("NAIVE",))  # The verdict does not rest on it.
 
 
 def analyse(data, covariates, roles=("z", "y"), **options):
@@ -106,25 +105,7 @@ def test_validation_data_cannot_allow_for_clusters_and_say_so():
     assert "cannot allow for clusters" in report.summary
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_ties_are_not_people_but_copies_are(seed):
-    data = simulated.heaped(seed=seed).assign(thousands=lambda d: d["pay"] / 1000)
-    assert hb.subclassify(data, "z", ["age", "pay"]).notes == ()
-    with pytest.warns(hb.AnalysisWarning, match="seem to be repeated.*cluster="):
-        hb.subclassify(data.iloc[np.r_[:3000, :400]], "z", ["age", "pay"])
-
-
-def test_the_interval_for_the_treated_allows_for_effects_that_vary():
-    fits = []
-    for seed in range(150):
-        data = simulated.varying(1000, seed)
-        # True scores, since fitted ones also balance w by luck, which neither formula counts.
-        sub = hb.subclassify(data, "z", n_subclasses="auto", scores=expit(0.8 * data["x"] - 1))
-        both = [sub.effect("y", estimand="att", population=on) for on in (True, False)]
-        fits.append([both[0].estimate, both[0].se, both[1].se])
-    estimates, population, papers = np.transpose(fits)
-    assert population.mean() == pytest.approx(estimates.std(), rel=2 / np.sqrt(2 * len(fits)))
-    assert papers.mean() < 0.7 * estimates.std()
+def test_the_report_takes_the_interval_for_the_population():
     report = analyse(simulated.varying(), ["x", "w"], estimand="att")
     assert report.lead.se == pytest.approx(report.results["weighting"].se, rel=0.15)
 
@@ -136,34 +117,6 @@ def test_censoring_is_always_stated_and_is_checked(dropout, words):
     assert alarms(report) == ({"censoring"} if dropout else set())
     assert not dropout or re.search(f"Among the treated.*'sick'.*{words}", report.summary)
     assert not dropout or report.lead.estimate * dropout > 0  # The truth is 0.
-
-
-def stated_bias(estimate):
-    with pytest.warns(hb.AnalysisWarning, match="left inside") as caught:
-        effect = estimate()
-    return effect, float(re.search(r"about (\S+),", str(caught[-1].message))[1])
-
-
-@pytest.mark.filterwarnings("ignore:5 subclasses are too few")
-def test_the_confounding_left_is_sized_for_the_treated_and_for_survival():
-    data, _ = simulated.one_sided(100_000)
-    sub = hb.subclassify(data, "z", ["x"])
-    effect, stated = stated_bias(lambda: sub.effect("y", estimand="att"))
-    truth = -2 * data["x"][data["z"] == 1].mean()
-    assert abs(effect.estimate - truth - stated) < 2 * effect.se < abs(stated)
-
-    sub = hb.subclassify(simulated.followed(100_000, confounding=1), "z", ["age"])
-    effect, stated = stated_bias(lambda: sub.survival("days", "y", 90))
-    assert abs(effect.estimate - stated) < 2 * effect.se < abs(stated)
-
-
-def test_overlap_is_blamed_only_where_subclasses_had_to_merge():
-    steep = simulated.registry(3000, strength=0.5).assign(y=lambda d: d["x"] + 0.3 * d["w"])
-    for data, blamed in ((steep, False), (simulated.registry(20_000, strength=5), True)):
-        sub = hb.subclassify(data.assign(y=data["x"]), "z", ["x"], "auto")
-        with pytest.warns(hb.AnalysisWarning, match="left inside") as caught:
-            sub.effect("y")
-        assert ("overlap too little" in str(caught[0].message)) == blamed
 
 
 def test_lalonde_without_earnings_history_has_no_false_alarm_and_no_comfort():

@@ -13,7 +13,8 @@ from hiddenbias._cli import main
 
 
 def covers_zero(result):
-    return abs(result.estimate) < 3 * result.se
+    low, high = result.confidence_interval()
+    return low < 0 < high
 
 
 def test_a_rare_trait_leads_the_report_whichever_arm_is_treated():
@@ -24,7 +25,6 @@ def test_a_rare_trait_leads_the_report_whichever_arm_is_treated():
         assert "E-value of 5.68" in report.paragraph
         assert "million" not in report.paragraph
     assert "weak yardstick" in one.summary
-    assert one._repr_html_().startswith("<h2>Summary</h2>")
 
 
 def test_a_measured_twin_is_named_as_enough():
@@ -91,7 +91,7 @@ def test_the_effect_on_the_treated():
     truth = 1 + data["x"][data["z"] == 1].mean()
     report = hb.analyse(data, "z", "gain", ["x", "w"], estimand="att")
     for name in ("effect", "weighting"):
-        assert abs(report.results[name].estimate - truth) < 3 * report.results[name].se < 0.2
+        assert abs(report.results[name].estimate - truth) < 2 * report.results[name].se < 0.13
     assert "Among the treated" in report.summary
 
 
@@ -100,25 +100,12 @@ def test_a_censored_outcome_from_the_command(tmp_path, capsys):
     rate = np.exp(0.5 * data["x"])
     death, lost = rng.exponential(np.exp(0.5 * data["z"]) / rate), rng.exponential(2, len(data))
     data.assign(years=np.minimum(death, lost), died=death < lost).to_csv(tmp_path / "a.csv")
-    flags = [
-        "--treatment",
-        "z",
-        "--outcome",
-        "died",
-        "--covariates",
-        "x",
-        "w",
-        "--time",
-        "years",
-        "--at",
-        "1",
-        "-o",
-    ]
-    assert main(["report", str(tmp_path / "a.csv"), *flags, str(tmp_path / "r.html")]) == 0
-    printed = re.search(r"was (\S+) \(95% CI (\S+) to (\S+)\)", capsys.readouterr().out)
-    estimate, low, high = map(float, printed.groups())
+    flags = ["--treatment=z", "--outcome=died", "--time=years", "--at=1", "--covariates", "x", "w"]
+    assert main(["report", str(tmp_path / "a.csv"), *flags, "-o", str(tmp_path / "r.html")]) == 0
+    printed = re.search(r"was \S+ \(95% CI (\S+) to (\S+)\)", capsys.readouterr().out)
+    low, high = map(float, printed.groups())
     truth = np.mean(np.exp(-rate * np.exp(-0.5)) - np.exp(-rate))
-    assert abs(estimate - truth) < 0.75 * (high - low)
+    assert low < truth < high
     assert "Skipped. The method does not allow for a censored" in (tmp_path / "r.html").read_text(
         "utf-8"
     )
@@ -153,5 +140,5 @@ def test_rotterdam_is_pointed_to_the_effect_on_the_treated():
     )
     for report in (everyone, with_year):
         assert "stayed unbalanced" in report.summary
-        assert "estimand='att'" in str(report.section("balance"))
+        assert "estimand='att'" in report.section("balance").blocks[0]
     assert not {"imbalance", "overlap"} & {note.kind for note in treated.notes}
