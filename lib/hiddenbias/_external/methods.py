@@ -1,27 +1,36 @@
-"""The four ways to fit two samples that have been checked and coded."""
+"""NAIVE, FREQ, BAYES and the cut posterior, and the one function in front of them."""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, expit
 
-from hiddenbias._errors import InputError, warn
-from hiddenbias._external import grid, kinship
-from hiddenbias._external.marginal import Standardiser
-from hiddenbias._external.problem import Problem, Target
-from hiddenbias._external.regressions import primary_regressions, require_finite_effect
-from hiddenbias._external.result import BayesResult, ExternalResult
-from hiddenbias._external.run import Run
-from hiddenbias._external.samples import Samples
-from hiddenbias._types import Array
-
-if TYPE_CHECKING:
-    from hiddenbias._external.samplers import Chains
+from hiddenbias._errors import InputError, in_python, warn
+from hiddenbias._external import fitting, samplers
+from hiddenbias._external.model import Problem, Target
+from hiddenbias._external.regressions import (
+    Survey,
+    fit_survey,
+    joint_model,
+    primary_regressions,
+    require_finite_effect,
+)
+from hiddenbias._external.result import BayesResult, ExternalResult, Standardiser
+from hiddenbias._external.samplers import Run
+from hiddenbias._external.samples import Samples, load_samples
+from hiddenbias._input import arguments, columns
+from hiddenbias._types import Array, Names, Seed
 
 PAPER_PRIOR_SD = math.log(15) / 2
+_FEEDBACK_LEVEL = 0.01
+_LONG_TAIL = 10  # Typical deviations of the score.
+_LEAST_EFFICIENCY = 0.25
+_EVENTS_PER_COEFFICIENT = 5
 
 
 class Settings(NamedTuple):
@@ -32,179 +41,224 @@ class Settings(NamedTuple):
     bootstrap: bool = False
 
 
-def _naive(samples: Samples, settings: Settings) -> ExternalResult:
-    outcome_fit, _, notes = primary_regressions(samples)
-    require_finite_effect(outcome_fit)
-    size = len(outcome_fit.coefficients)
-    order = np.roll(np.arange(size), 1)
-    theta, covariance = (
-        outcome_fit.coefficients[order],
-        outcome_fit.covariance[np.ix_(order, order)],
+def external_adjustment(
+    primary: pd.DataFrame,
+    validation: pd.DataFrame | None,
+    treatment: Hashable,
+    outcome: Hashable,
+    measured: Names | None,
+    unmeasured: Names | None = None,
+    method: str = "bayes",
+    *,
+    rng: Seed = None,
+    treated: Any = None,
+    positive: Any = None,
+    weights: Any = None,
+    weight_likelihood: bool = True,
+    missing: str = "error",
+    categorical: Names | None = None,
+    residualise: bool = False,
+    bayesian_bootstrap: bool = False,
+    prior_sd: float = PAPER_PRIOR_SD,
+    likelihood: str = "binned",
+    bins: int | None = None,
+    sampler: str = "nuts",
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int = 500,
+    target_accept: float = 0.9,
+    progress: bool = True,
+) -> ExternalResult:
+    """Adjust for confounders seen only in a validation sample (McCandless et al. 2008).
+
+    The model is logit P(Y = 1) = βX + ξᵀC + ξ̃ᵀg(Z) and logit P(X = 1) = γᵀC + Z, where Z = γ̃ᵀU
+    and g is a natural cubic spline. Each primary row's likelihood is averaged over the validation
+    sample's values of U, which assumes that U is independent of C.
+
+    Args:
+        primary: The large sample, which lacks U.
+        validation: Other subjects from the same population, with U.
+        treatment, outcome: Binary columns X and Y, in both samples.
+        measured: The confounders C, in both samples.
+        unmeasured: The confounders U, in the validation sample.
+        method: ``"naive"`` ignores U and the validation sample. ``"freq"`` plugs in that sample's
+            estimates of ξ̃ and γ̃. ``"bayes"`` samples the joint posterior. ``"cut"`` learns γ̃
+            from the validation sample's treatments alone, so that the outcome cannot bend the
+            score, and samples the rest given each draw (McCandless et al. 2010).
+        rng: A seed or a NumPy Generator.
+        treated, positive: The labels of X = 1 and Y = 1, unless they are 1, true or yes.
+        weights: Survey weights of the validation rows: a column name, a Series or an array. They
+            weight the distribution of U in equations 6 and 8, U's centring and residuals, and
+            the validation rows' own likelihood. Unequal weights widen the interval: a posterior
+            counts the rows as their effective sample size, and FREQ adds the bias parameters'
+            error. Rows of weight zero are left out.
+        weight_likelihood: False leaves the rows' own likelihood unweighted, as the paper does.
+            That is biased if the survey's design ties the confounders to each other.
+        missing: ``"error"``, or ``"complete"`` for complete cases.
+        categorical: Confounders whose numbers are codes.
+        residualise: Replace U by its residual on C, so that only the residual need be independent.
+        bayesian_bootstrap: Sample Dirichlet weights for the distribution of U along with the rest.
+        prior_sd: The standard deviation of every coefficient's normal prior. It applies to one
+            step of a binary column, and to one standard deviation of any other.
+        likelihood: ``"binned"`` (equation 8) or ``"exact"`` (equation 6).
+        bins: The size of the grid. By default it is as fine as the data need.
+        sampler: ``"nuts"``, or ``"metropolis"`` for the paper's random walk. Without the
+            ``fast`` extra, as in a browser, Hamiltonian Monte Carlo in NumPy stands in for NUTS.
+            It draws from the same posterior more slowly, and a seed gives other draws.
+        chains, draws, warmup: The number of chains, and the iterations kept and discarded in each.
+            By default 2,000 are kept, or four times as many if that nearly sufficed. The cut
+            posterior has no chains, and uses none of the sampler's settings.
+        target_accept: The acceptance rate that is tuned for. Raise it if transitions diverge.
+        progress: Show a bar once sampling has taken three seconds, and after a slow fit say, once,
+            how to make it faster.
+
+    Example:
+        >>> result = hb.external_adjustment(
+        ...     study, validation, "treated", "recovered", ["age"], ["frailty"], method="freq"
+        ... )
+        >>> result.scale
+        'log odds ratio'
+    """
+    method = arguments.choice("method", method, METHODS)
+    if method != "naive" and (validation is None or not columns.as_names(unmeasured)):
+        raise InputError(f"method={method!r} needs validation data and unmeasured=[...].")
+    if validation is None and weights is not None:
+        raise InputError("weights are for the validation sample, and there is none.")
+    sampler = arguments.choice("sampler", sampler, ("nuts", "metropolis"))
+    if bayesian_bootstrap and (method, sampler) != ("bayes", "nuts"):
+        raise InputError("bayesian_bootstrap needs method='bayes' and sampler='nuts'.")
+    exact = arguments.choice("likelihood", likelihood, ("binned", "exact")) == "exact"
+    if exact and bins is not None:
+        warn("bins was not used, as likelihood='exact' has no grid.")
+    bins = 0 if exact else None if bins is None else arguments.whole("bins", bins, 2)
+    samples = load_samples(
+        primary,
+        None if method == "naive" else validation,
+        treatment,
+        outcome,
+        measured,
+        unmeasured,
+        treated=treated,
+        positive=positive,
+        weights=weights,
+        missing=missing,
+        residualise=residualise,
+        categorical=categorical,
     )
-    index, units = _parameters(samples, 0)
-    table = {"estimate": theta, "se": np.sqrt(np.diag(covariance))}
-    frame = pd.DataFrame(table, index[:size]).div(units[:size], axis=0)
-    fields = _fields(samples, "naive", frame, notes, None, theta, covariance)
-    fields.update(n_validation=0, _comparison=None)
-    return ExternalResult(**fields)
+    if method in ("naive", "freq"):
+        run = Run(arguments.generator(0), advise=progress)
+        return METHODS[method](samples, Settings(run, bins, weight_likelihood))
+    run = Run(
+        arguments.generator(rng),
+        sampler,
+        arguments.whole("chains", chains, 2),
+        arguments.whole("warmup", warmup, 10),
+        arguments.whole("draws", 2000 if draws is None else draws, 10),
+        arguments.number("target_accept", target_accept, 0.5, 0.999),
+        progress,
+        may_extend=draws is None,
+        advise=progress,
+    )
+    prior_sd = arguments.number("prior_sd", prior_sd, 1e-3, 1e3)
+    settings = Settings(run, bins, weight_likelihood, prior_sd, bayesian_bootstrap)
+    return METHODS[method](samples, settings)
+
+
+def _naive(samples: Samples, settings: Settings) -> ExternalResult:
+    """Equation 1 without its last term, in the primary data."""
+    outcome, _, notes = primary_regressions(samples)
+    require_finite_effect(outcome)
+    order = np.roll(np.arange(len(outcome.coefficients)), 1)
+    theta, covariance = outcome.coefficients[order], outcome.covariance[np.ix_(order, order)]
+    index, units = (each[: len(theta)] for each in samples.parameters(0))
+    table = {"estimate": theta / units, "se": np.sqrt(np.diag(covariance)) / units}
+    fields = _fields(samples, "naive", pd.DataFrame(table, index), notes, None, theta, covariance)
+    return ExternalResult(**fields | {"n_validation": 0, "_comparison": None})
 
 
 def _freq(samples: Samples, settings: Settings) -> ExternalResult:
-    from hiddenbias._external import engine, posterior  # These load numba, so they wait.
-
-    outcome_fit, exposure_fit, notes = primary_regressions(samples)
-    require_finite_effect(outcome_fit)
-    width = samples.measured.matrix.shape[1]
-    setup = posterior.set_up(samples, outcome_fit, exposure_fit, None, settings.weighted)
-    free = [0, *(1 + offset + at for offset in (0, width) for at in exposure_fit.estimable)]
-
-    def fit(problem: Problem) -> tuple[Array, Array]:
-        return posterior.plug_in(setup._replace(problem=problem), free)
-
-    def gradient(problem: Problem, theta: Array) -> Array:
-        return engine.log_density(Target(problem, 0.0, joint=False), theta)[1]
-
-    problem = grid.started(setup.problem, setup.start, settings.bins, 256)
-    theta, covariance = fit(problem)
+    """Maximise equation 7, with the validation sample's ξ̃ and γ̃ taken as known."""
+    outcome, exposure, notes = primary_regressions(samples)
+    require_finite_effect(outcome)
+    survey, width = fit_survey(samples, None, settings.weighted), len(exposure.coefficients)
+    problem, start = joint_model(survey, outcome, exposure)
+    free = [0, *(1 + offset + at for offset in (0, width) for at in exposure.estimable)]
+    problem = first = problem.with_grid(start, 256 if settings.bins is None else settings.bins)
+    theta, covariance = fitting.plug_in(problem, start, free, survey)
     if settings.bins is None:
-        first, problem = problem, grid.settled(problem, theta, covariance, gradient, 256, 0.005)
-        theta, covariance = (theta, covariance) if problem is first else fit(problem)
+        problem = fitting.settled(Target(first, 0.0, joint=False), theta, covariance, 256, 0.005)
+    if problem is not first:
+        theta, covariance = fitting.plug_in(problem, start, free, survey)
     estimate, se = theta.copy(), np.sqrt(np.diag(covariance))
     estimate[[at for at in range(1 + 2 * width) if at not in free]], se[se == 0] = np.nan, np.nan
-    index, units = _parameters(samples, len(problem.spline.pieces))
+    index, units = samples.parameters(len(problem.spline.pieces))
     frame = pd.DataFrame({"estimate": estimate / units, "se": se / units}, index)
     return ExternalResult(**_fields(samples, "freq", frame, notes, problem, theta, covariance))
 
 
-def _gradient(precision: float, problem: Problem, point: Array) -> Array:
-    from hiddenbias._external import engine
-
-    return engine.log_density(Target(problem, precision, marginal=True), point)[1]
+def _bayes(samples: Samples, settings: Settings) -> BayesResult:
+    """Sample the joint posterior of section 3.3."""
+    outcome, exposure, notes = primary_regressions(samples)
+    survey = fit_survey(samples, settings.prior_sd, settings.weighted)
+    prior_notes = survey.notes + _tail_notes(survey)
+    problem, start = joint_model(survey, outcome, exposure)
+    target = fitting.posterior_mode(problem, start, settings.prior_sd**-2, settings.bins)
+    chains = samplers.sample(target, settings.run, settings.bootstrap)
+    index, units = samples.parameters(len(problem.spline.pieces))
+    theta, pooled = chains.theta / units, chains.theta.reshape(-1, len(units))
+    table = {"estimate": theta.mean(axis=(0, 1)), "se": theta.std(axis=(0, 1), ddof=1)}
+    frame = pd.DataFrame({**table, "r_hat": chains.r_hat, "ess": chains.ess}, index)
+    notes += chains.notes() + _feedback_notes(survey, pooled.mean(axis=0)) + prior_notes
+    return BayesResult(
+        **_fields(samples, "bayes", frame, notes, target.problem, pooled),
+        draws=theta[..., 0].ravel(),
+        deviance=chains.deviance,
+        r_hat=float(chains.r_hat.max()),
+        ess=float(chains.ess[0]),
+        divergences=int(chains.diverging.sum()),
+        converged=chains.converged,
+        bins=len(target.problem.spacing),
+        _sample=theta.reshape(pooled.shape),
+        _chains=theta,
+        _diverging=chains.diverging,
+    )
 
 
 def _cut(samples: Samples, settings: Settings) -> ExternalResult:
-    from hiddenbias._external import cut, posterior
+    """The cut posterior of McCandless, Douglas, Evans and Smeeth (2010).
 
-    outcome_fit, exposure_fit, notes = primary_regressions(samples)
-    fits = outcome_fit, exposure_fit
-    setup = posterior.set_up(samples, *fits, settings.prior_sd, settings.weighted, cut=True)
-    precision = settings.prior_sd**-2
-    problem = grid.started(setup.problem, setup.start, settings.bins, 64)
-    mode, root = cut.central_fit(problem, setup, precision)
-    if settings.bins is None:
-        problem = grid.settled(problem, mode, root @ root.T, partial(_gradient, precision))
-    theta, weights, cautions = cut.sample(problem, setup, precision, mode, root, settings.run.rng)
-    cautions += cut.scarcity_notes(samples.y[samples.n :], problem)
-    index, units = _parameters(samples, len(problem.spline.pieces))
+    Its priors stretch to suit a long tail, and it counts a row that is in both samples once.
+    """
+    outcome, exposure, notes = primary_regressions(samples)
+    survey = fit_survey(samples, settings.prior_sd, settings.weighted)
+    stretched = survey.spline.pieces * survey.spline_tails()[:, None, None]
+    survey = survey._replace(spline=survey.spline._replace(pieces=stretched))
+    problem, start = joint_model(survey, outcome, exposure, count_once=True)
+    score, covariance = survey.score_posterior(survey.score_tails())
+    target = fitting.posterior_mode(problem, start, settings.prior_sd**-2, settings.bins, score)
+    theta, weights, efficiency = fitting.cut_draws(target, covariance, settings.run.rng)
+    index, units = samples.parameters(len(stretched))
     draws = theta / units
     frame = pd.DataFrame({"estimate": draws.mean(axis=0), "se": draws.std(axis=0, ddof=1)}, index)
-    fields = _fields(
-        samples, "cut", frame, notes + setup.notes + cautions, problem, theta, weights=weights
-    )
+    notes += survey.notes + _cut_notes(survey, efficiency)
+    fields = _fields(samples, "cut", frame, notes, target.problem, theta, weights=weights)
     return ExternalResult(**fields, draws=draws[:, 0], _sample=draws)
 
 
-def _chains(problem: Problem, mode: Array, root: Array, settings: Settings) -> "Chains":
-    from hiddenbias._external import engine, samplers
-
-    precision, run = settings.prior_sd**-2, settings.run
-    if run.sampler == "metropolis":
-        return samplers.metropolis(problem, precision, mode, root, run)
-    if not engine.HAS_NUTS:
-        if settings.bootstrap:
-            raise InputError("bayesian_bootstrap needs numba and nutpie, which are not installed.")
-        return samplers.shaped_walk(problem, precision, mode, root, run)
-    sampled = samplers.nuts(problem, precision, mode, root, run, settings.bootstrap)
-    if run.may_extend and not sampled.converged and sampled.nearly_converged:
-        accept = max(run.target_accept, 0.98 if sampled.diverging.mean() >= 0.005 else 0)
-        run = run._replace(draws=4 * run.draws, warmup=2 * run.warmup, target_accept=accept)
-        sampled = samplers.nuts(problem, precision, mode, root, run, settings.bootstrap)
-    return sampled
-
-
-def _bayes(samples: Samples, settings: Settings) -> BayesResult:
-    from hiddenbias._external import engine, posterior
-
-    outcome_fit, exposure_fit, notes = primary_regressions(samples)
-    precision = settings.prior_sd**-2
-    setup = posterior.set_up(
-        samples, outcome_fit, exposure_fit, settings.prior_sd, settings.weighted
-    )
-    problem = grid.started(setup.problem, setup.start, settings.bins, 64)
-    density = partial(engine.log_density, Target(problem, precision, marginal=True))
-    mode, root = posterior.laplace(density, setup.start, precision)
-    if settings.bins is None:
-        problem = grid.settled(problem, mode, root @ root.T, partial(_gradient, precision))
-    sampled = _chains(problem, mode, root, settings)
-    if settings.run.sampler == "nuts" and not engine.HAS_NUTS:
-        notes.append(
-            warn(
-                "NUTS needs numba and nutpie, which are not installed, so a random walk "
-                "drew this posterior. It gives fewer effective draws."
-            )
-        )
-    index, units = _parameters(samples, len(problem.spline.pieces))
-    theta, (r_hat, ess) = sampled.theta / units, sampled.diagnostics
-    table = {"estimate": theta.mean(axis=(0, 1)), "se": theta.std(axis=(0, 1), ddof=1)}
-    frame = pd.DataFrame({**table, "r_hat": r_hat, "ess": ess}, index)
-    divergences = int(sampled.diverging.sum())
-    if not sampled.converged:
-        note = (
-            f"The chains have not converged: the largest R-hat is {r_hat.max():.3f} (aim for "
-            f"1.01), the effect has {ess[0]:,.0f} effective draws (aim for 400), and "
-            f"{divergences} transitions diverged. Raise draws= and warmup=, and for divergences "
-            "target_accept=; if that fails, use fewer unmeasured confounders or a smaller prior_sd."
-        )
-        notes.append(warn(note, "chains", "The method called BAYES did not converge."))
-    if posterior.has_feedback(setup, sampled.theta.mean(axis=(0, 1))):
-        notes.append(
-            warn(
-                "The outcome has pulled BAYES's score away from what predicts treatment in the "
-                "validation data, so its estimate may be biased. That happens when an unmeasured "
-                "column predicts the outcome far better than the treatment. The cut posterior, "
-                "method='cut', fits the score without the outcome."
-            )
-        )
-    return BayesResult(
-        **_fields(
-            samples, "bayes", frame, notes + setup.notes, problem, np.vstack(list(sampled.theta))
-        ),
-        draws=theta[..., 0].ravel(),
-        deviance=sampled.deviance,
-        r_hat=float(r_hat.max()),
-        ess=float(ess[0]),
-        divergences=divergences,
-        converged=sampled.converged,
-        bins=problem.bins,
-        _sample=theta.reshape(-1, len(units)),
-        _chains=theta,
-        _diverging=sampled.diverging,
-    )
+def _timed(method: Callable[..., Any], samples: Samples, settings: Settings) -> ExternalResult:
+    started = time.monotonic()
+    result = method(samples, settings)
+    if settings.run.advise:
+        samplers.advise_if_slow(started, needs_nuts=method is _bayes)
+    return result
 
 
 METHODS: dict[str, Callable[[Samples, Settings], ExternalResult]] = {
-    "bayes": _bayes,
-    "cut": _cut,
-    "freq": _freq,
+    "bayes": partial(_timed, _bayes),
+    "cut": partial(_timed, _cut),
+    "freq": partial(_timed, _freq),
     "naive": _naive,
 }
-
-
-def _parameters(samples: Samples, splines: int) -> tuple[pd.MultiIndex, Array]:
-    """Each parameter's name, and what to divide it by to return to the data's own units."""
-    measured = ["(intercept)", *samples.measured.labels]
-    terms = {
-        "outcome": [str(samples.treatment), *measured],
-        "exposure": measured,
-        "spline": [f"basis {at}" for at in range(1, splines + 1)],
-        "score": samples.unmeasured.labels,
-    }
-    names = [(model, term) for model, listed in terms.items() for term in listed]
-    units = np.append(1, samples.measured.units)
-    return (
-        pd.MultiIndex.from_tuples(names, names=["model", "term"]),
-        np.concatenate([[1], units, units, np.ones(splines), samples.unmeasured.units]),
-    )
 
 
 def _fields(
@@ -217,10 +271,12 @@ def _fields(
     covariance: Array | None = None,
     weights: Array | None = None,
 ) -> dict[str, Any]:
+    """What every result holds. ``theta`` is an estimate, or a row for each draw."""
     if problem is not None:
         centre = theta if theta.ndim == 1 else theta.mean(axis=0)
-        notes = notes + kinship.dependence_notes(problem, centre, frame["se"].iloc[0])
-        notes += kinship.shared_notes(samples.shared, counted_once=method == "cut")
+        notes = notes + _dependence_notes(problem, centre, frame["se"].iloc[0])
+        notes += _shared_notes(samples.shared, counted_once=method == "cut")
+    measured, x = samples.measured.matrix[: samples.n], samples.x[: samples.n]
     return {
         "estimand": "effect of treatment, conditional on the confounders",
         "scale": "log odds ratio",
@@ -232,14 +288,95 @@ def _fields(
         "estimate": float(frame["estimate"].iloc[0]),
         "se": float(frame["se"].iloc[0]),
         "knots": () if problem is None else tuple(map(float, problem.spline.knots)),
-        "_standardiser": Standardiser(
-            samples.measured.matrix[: samples.n],
-            samples.x[: samples.n],
-            problem,
-            theta,
-            covariance,
-            weights,
-        ),
+        "_standardiser": Standardiser(measured, x, problem, theta, covariance, weights),
         "_coefficients": frame,
         "_comparison": samples.comparison,
     }
+
+
+def _tail_notes(survey: Survey) -> list[str]:
+    if survey.spline_tails().max() <= _LONG_TAIL:
+        return []
+    said = "The score has a long tail, over which BAYES's prior keeps the spline too flat"
+    return [warn(f"{said}. Transform skewed columns, or use method='cut'.", "prior")]
+
+
+def _feedback_notes(survey: Survey, mean: Array) -> list[str]:
+    """γ̃ is in the outcome model too, which pulls it towards whatever in U predicts the outcome."""
+    alone, covariance = survey.score_posterior()
+    gap = mean[-len(alone) :] - alone
+    distance = gap @ np.linalg.pinv(covariance, hermitian=True) @ gap
+    if not chdtrc(len(gap), distance) < _FEEDBACK_LEVEL:
+        return []
+    note = (
+        "The outcome has pulled BAYES's score away from what predicts treatment in the "
+        "validation data, so its estimate may be biased. That happens when an unmeasured "
+        "column predicts the outcome far better than the treatment. The cut posterior, "
+        "method='cut', fits the score without the outcome."
+    )
+    return [warn(note)]
+
+
+def _cut_notes(survey: Survey, efficiency: float) -> list[str]:
+    notes: list[str] = []
+    if not efficiency >= _LEAST_EFFICIENCY:
+        said = "The cut posterior is far from normal, so its interval is only a rough guide."
+        detail = f"Its importance sampling kept {efficiency:.0%} of the draws. Compare BAYES."
+        notes.append(warn(f"{said} {detail}", "approximation"))
+    # With few events the prior holds the spline back, and some of the confounding stays.
+    y = survey.samples.y[survey.samples.n :]
+    if (events := min(y.sum(), np.sum(1 - y))) < _EVENTS_PER_COEFFICIENT * len(
+        survey.spline.pieces
+    ):
+        note = (
+            f"Only {events:.0f} validation subjects have the rarer outcome, too few to show how "
+            "the confounders bear on it. The adjustment is likely to fall short."
+        )
+        notes.append(warn(note, "few events"))
+    return notes
+
+
+def _shared_notes(shared: Array, counted_once: bool) -> list[str]:
+    if not shared.any():
+        return []
+    said = f"{shared.sum():,} of the {len(shared):,} validation rows are in the primary data too"
+    if counted_once:
+        return [warn(f"{said}. The cut posterior counts them once.", "shared rows")]
+    return [
+        warn(
+            f"{said}. BAYES and FREQ take the samples to be apart, so their intervals may be too "
+            "narrow. Remove those rows from the primary data, or use the cut posterior.",
+            "shared rows",
+        )
+    ]
+
+
+def _dependence_notes(problem: Problem, theta: Array, se: float) -> list[str]:
+    """Equation 6 gives everyone the same distribution of scores, whatever their C.
+
+    The validation rows show what that costs. Take the gap between the arms in ξ̃ᵀg(Z), which is
+    the confounding to be removed: once with each row's own score, and once with everyone's.
+    """
+    _, _, gamma, xi_tilde, gamma_tilde, _ = problem.parts(theta)
+    scores, weight = gamma_tilde @ problem.unmeasured, problem.weight
+    (share, z, g), exposure = problem.nodes(theta, 64), gamma @ problem.validation.measured
+    chances, own_chance = expit(exposure[:, None] + z), expit(exposure + scores)
+    treated = (chances @ share).clip(1e-9, 1 - 1e-9)
+    own_g, misses = problem.spline.basis(scores) @ xi_tilde, np.zeros(len(scores))
+    misses += own_chance * (1 - treated) * (own_g - chances @ (share * g) / treated)
+    misses -= (1 - own_chance) * treated * (own_g - (1 - chances) @ (share * g) / (1 - treated))
+    misses *= weight / (weight @ (treated * (1 - treated)))
+    bias, error = misses.sum(), np.sqrt(misses**2 @ (1 / problem.repeats))
+    if not (abs(bias) > 2.8 * error and abs(bias) > 0.65 * se):
+        return []
+    brief = (
+        "The adjustment with validation data may be biased, as the unmeasured confounders are "
+        "spread differently at different values of the measured ones."
+    )
+    note = (
+        f"{brief} The model assumes otherwise, and in the validation sample that puts the log "
+        f"odds ratio too {'high' if bias > 0 else 'low'}. "
+        f"{in_python('residualise=True mends a shift in their mean, but not in their shape. ')}"
+        "Try restricting both samples to subjects who are alike."
+    )
+    return [warn(note, "dependence", brief)]

@@ -1,204 +1,235 @@
-"""Three ways to draw from the posterior, and the diagnostics of any."""
+"""Draw from the posterior with whatever is installed, and judge the chains."""
 
-import ctypes
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+import re
+import sys
+import time
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
+from tqdm import tqdm
 
-from hiddenbias._external import engine
-from hiddenbias._external.loading import import_quietly
-from hiddenbias._external.problem import Problem, Target
-from hiddenbias._external.run import Run
+from hiddenbias._errors import warn
+from hiddenbias._external.model import COEFFICIENTS, Density, Target
 from hiddenbias._types import Array
 
+_SLOW = 5  # Seconds.
+_LONGEST_PATH, _MOST_LEAPS = 3.0, 128  # The path is in posterior standard deviations.
+_DIVERGENT = 1000  # An error in the energy, as in Stan and nutpie.
 
-@dataclass(frozen=True)
-class Chains:
+
+class Run(NamedTuple):
+    rng: np.random.Generator
+    sampler: str = "nuts"
+    chains: int = 4
+    warmup: int = 500
+    draws: int = 2000
+    target_accept: float = 0.9
+    progress: bool = False
+    may_extend: bool = True  # Whether chains that have nearly converged are run again, longer.
+    advise: bool = True  # Whether a slow fit may say how to make it faster.
+
+
+@cache
+def accelerators() -> dict[str, str]:
+    """The version of each package of the ``fast`` extra that is of use. nutpie needs numba."""
+    found = {}
+    try:
+        found["numba"] = import_module("numba").__version__
+        if (0, 16, 8) <= tuple(map(int, re.findall(r"\d+", version("nutpie")))) < (0, 17):
+            found["nutpie"] = version("nutpie")
+    except ImportError:
+        pass
+    return found
+
+
+def density_of(target: Target) -> Density:
+    if "numba" not in accelerators():
+        return Density(target)
+    from hiddenbias._external import kernel
+
+    return kernel.Density(target)
+
+
+def advise_if_slow(started: float, needs_nuts: bool = True) -> None:
+    """``started`` is by ``time.monotonic``. A browser cannot install the extra."""
+    lacking = ("nutpie" if needs_nuts else "numba") not in accelerators()
+    if lacking and time.monotonic() - started > _SLOW and sys.platform != "emscripten":
+        _advise()
+
+
+@cache  # So once in a process.
+def _advise() -> None:
+    tqdm.write('To make such fits faster: pip install "hiddenbias[fast]"', sys.stderr)
+
+
+class Chains(NamedTuple):
     theta: Array  # Indexed by chain, draw and parameter.
     deviance: Array
     diverging: Array
+    r_hat: Array
+    ess: Array
 
-    @cached_property
-    def diagnostics(self) -> tuple[Array, Array]:
-        """Rank-normalised split R-hat and bulk effective sample size, for each parameter."""
-        from arviz_stats.base import array_stats
-
-        by_parameter = np.moveaxis(self.theta, 2, 0)
-        return np.asarray(array_stats.rhat(by_parameter)), np.asarray(array_stats.ess(by_parameter))
-
-    def _passes(self, most_r_hat: float, fewest_draws: float, most_diverging: float) -> bool:
-        r_hat, ess = self.diagnostics
-        mixed = r_hat.max() <= most_r_hat and ess[0] >= fewest_draws
+    def passes(self, most_r_hat: float, fewest_draws: float, most_diverging: float) -> bool:
+        mixed = self.r_hat.max() <= most_r_hat and self.ess[0] >= fewest_draws
         return bool(mixed and self.diverging.mean() < most_diverging)
 
     @property
     def converged(self) -> bool:
-        return self._passes(1.01, 400, 0.01)
+        return self.passes(1.01, 400, 0.01)
 
-    @property
-    def nearly_converged(self) -> bool:
-        return self._passes(1.05, 100, 0.05)
+    def notes(self) -> list[str]:
+        if self.converged:
+            return []
+        note = (
+            f"The chains have not converged: the largest R-hat is {self.r_hat.max():.3f} (aim for "
+            f"1.01), the effect has {self.ess[0]:,.0f} effective draws (aim for 400), and "
+            f"{self.diverging.sum()} transitions diverged. Raise draws= and warmup=, and for "
+            "divergences target_accept=; if that fails, use fewer unmeasured confounders or a "
+            "smaller prior_sd."
+        )
+        return [warn(note, "chains", "The method called BAYES did not converge.")]
 
 
-class _ThreadLease:
-    """Keeps Python's record of one of nutpie's threads alive from a chain's first use to its last.
+def sample(target: Target, run: Run, bootstrap: bool = False) -> Chains:
+    """Chains from a whitened ``target``.
 
-    Otherwise Python makes and frees that record, with a fresh stack, around every gradient, which
-    takes a third of a short run.
+    Each sampler takes the number of ``extra`` coordinates, which are the bootstrap's log weights,
+    and gives θ, the log likelihood and any divergence, by chain and draw.
     """
+    sampler = metropolis if run.sampler == "metropolis" else hamiltonian
+    if run.sampler == "nuts" and "nutpie" in accelerators():
+        from hiddenbias._external.nuts import nuts
 
-    def __init__(self, uses: int) -> None:
-        self._left, self._thread, self._state = uses, 0, 0
-
-    def use(self) -> None:
-        self._left -= 1
-        if not self._thread:
-            self._thread, self._state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
-        if self._left == 0 and self._thread == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self._state)
-
-
-def nuts(
-    problem: Problem, precision: float, mode: Array, root: Array, run: Run, bootstrap: bool
-) -> Chains:
-    """The no-U-turn sampler of nutpie, in coordinates that the Laplace approximation whitens."""
-    nutpie = import_quietly("nutpie")
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    from hiddenbias._external.likelihood import bound_density, parameters
-
-    size = len(mode)
-    extra = len(problem.weight) if bootstrap else 0
-    target = Target(problem, precision, True, True, mode, np.ascontiguousarray(root))
-    density = bound_density(target)
-
-    def recorder(*_: Any) -> Callable[[Array], dict[str, Array]]:
-        """One for each chain. nutpie calls it after every iteration."""
-        lease = _ThreadLease(run.warmup + run.draws)
-
-        def record(white: Array) -> dict[str, Array]:
-            lease.use()
-            bar.update()
-            theta, log_prior = parameters(target, white)
-            return {"theta": theta, "log_prior": np.array([log_prior])}
-
-        return record
-
-    model = from_pyfunc(
-        size + extra,
-        lambda: density,
-        recorder,
-        [np.dtype(float)] * 2,
-        [(size,), (1,)],
-        ["theta", "log_prior"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=size + extra),
-    )
-    # Threads pay only when a gradient takes long enough to outweigh passing the interpreter lock.
-    heavy = len(problem.primary.y) * (problem.bins or len(problem.weight)) > 40_000
-    with run.bar() as bar:
-        trace = nutpie.sample(
-            model,
-            draws=run.draws,
-            tune=run.warmup,
-            chains=run.chains,
-            cores=None if heavy else 1,
-            seed=int(run.rng.integers(2**32)),
-            target_accept=run.target_accept,
-            return_raw_trace=True,  # ArviZ would take a tenth as long as a short run.
-            progress_bar=False,
-        )
-    draws, statistics = trace.get_arrow_trace()
-    if [chain.num_rows for chain in draws] != [run.warmup + run.draws] * run.chains:
-        raise KeyboardInterrupt  # nutpie swallows an interrupt and returns what it has.
-
-    def kept(chains: Any, name: str) -> Array:
-        return np.array([chain.column(name).to_pylist()[run.warmup :] for chain in chains])
-
-    log_likelihood = kept(statistics, "logp") - kept(draws, "log_prior")[..., 0]
-    return Chains(kept(draws, "theta"), -2 * log_likelihood, kept(statistics, "diverging"))
+        sampler = nuts
+    total, extra = run.chains * (run.warmup + run.draws), len(target.problem.weight) * bootstrap
+    with tqdm(total=total, desc="Sampling", unit="draw", delay=3, disable=not run.progress) as bar:
+        theta, log_likelihood, diverging = sampler(target, run, extra, bar)
+    r_hat, ess = np.transpose([diagnose(each) for each in np.moveaxis(theta, 2, 0)])
+    chains = Chains(theta, -2 * log_likelihood, diverging, r_hat, ess)
+    nearly = chains.passes(1.05, 100, 0.05) and not chains.converged
+    if not (nearly and run.may_extend and run.sampler == "nuts"):
+        return chains
+    accept = max(run.target_accept, 0.98 if diverging.mean() >= 0.005 else 0)
+    run = run._replace(draws=4 * run.draws, warmup=2 * run.warmup, target_accept=accept)
+    return sample(target, run._replace(may_extend=False), bootstrap)
 
 
-def metropolis(problem: Problem, precision: float, mode: Array, root: Array, run: Run) -> Chains:
+def hamiltonian(target: Target, run: Run, extra: int, bar: Any) -> tuple[Array, Array, Array]:
+    """Hamiltonian Monte Carlo (Neal 2011), with all the chains advanced together.
+
+    The warm-up has three stages. Each tunes the step, and the first two whiten the coordinates
+    afresh by their own draws, as the curvature at the mode can be a poor guide.
+    """
+    size, stage, step = len(target.centre), run.warmup // 3, 0.25
+    spread = np.append(np.ones(size), target.problem.repeats[:extra] ** -0.5)
+    point = spread * run.rng.normal(size=(run.chains, size + extra))
+    for length, whiten in ((stage, True), (stage, True), (run.warmup - 2 * stage, False)):
+        density, visited, steps = density_of(target), [], []
+        state = point, *density(point)
+        for iteration in range(length):
+            state, error = _transition(density, state, step, spread, run.rng)
+            miss = np.exp(-error.clip(0)).mean() - run.target_accept
+            step *= np.exp(miss / np.sqrt((1 - run.target_accept) * (iteration + 10)))
+            visited.append(state[0][:, :size])
+            steps.append(step)
+            bar.update(run.chains)
+        point, step = state[0], np.exp(np.log(steps[length // 2 :]).mean())
+        if whiten:
+            seen = np.vstack(visited[length // 4 :])
+            trust = len(seen) / (len(seen) + 5 * size)  # A few draws say little of a covariance.
+            root = np.linalg.cholesky(trust * np.cov(seen.T) + (1 - trust) * np.eye(size))
+            point[:, :size] = np.linalg.solve(root, point[:, :size].T).T
+            target = target._replace(root=target.root @ root)
+    kept = []
+    for _ in range(run.draws):
+        state, error = _transition(density, state, step, spread, run.rng)
+        kept.append((state[0], state[1], error > _DIVERGENT))
+        bar.update(run.chains)
+    points, values, diverging = (np.stack(each, axis=1) for each in zip(*kept, strict=True))
+    log_prior, theta = density.evaluate(COEFFICIENTS, points.reshape(values.size, -1))
+    return theta.reshape(*values.shape, -1), values - log_prior.reshape(values.shape), diverging
+
+
+def _transition(
+    density: Density, state: Any, step: float, spread: Array, rng: np.random.Generator
+) -> tuple[Any, Array]:
+    """Each chain's next point, with its value and gradient, and the error in its path's energy.
+
+    The path's length is random so that it cannot keep returning to its start, and the step's so
+    that a chain can leave a narrow place.
+    """
+    point, value, gradient = state
+    leaps = rng.integers(min(np.ceil(_LONGEST_PATH / step), _MOST_LEAPS)) + 1
+    stride = step * spread * rng.uniform(0.5, 1.2, (len(point), 1))
+    momentum = rng.normal(size=point.shape)
+    energy = np.vecdot(momentum, momentum) / 2 - value
+    with np.errstate(all="ignore"):
+        for _ in range(leaps):
+            momentum += stride * gradient / 2
+            point = point + stride * momentum
+            value, gradient = density(point)
+            momentum += stride * gradient / 2
+        error = np.vecdot(momentum, momentum) / 2 - value - energy
+    error[~np.isfinite(error)] = np.inf
+    rejected = error > rng.exponential(size=len(point))
+    for new, old in zip((point, value, gradient), state, strict=True):
+        new[rejected] = old[rejected]
+    return (point, value, gradient), error
+
+
+def metropolis(target: Target, run: Run, extra: int, bar: Any) -> tuple[Array, Array, Array]:
     """Section 3.3: β, ξ and ξ̃ take random steps one at a time, and γ and γ̃ take one together."""
-    width, size = len(problem.primary.measured), len(mode)
-    exposure = [*range(1 + width, 1 + 2 * width), *range(size - len(problem.unmeasured), size)]
-    blocks = [[at] for at in range(size) if at not in exposure] + [exposure]
-    curvature = np.linalg.inv(root @ root.T)
-    shapes = [
-        np.linalg.cholesky(np.linalg.inv(curvature[np.ix_(block, block)])) for block in blocks
-    ]
-
-    target = Target(problem, precision)
-
-    def evaluate(theta: Array) -> tuple[float, float]:
-        value = engine.value(target, theta)
-        return value, -2 * value - precision * (theta @ theta)
-
-    with run.bar() as bar:
-        states = []
-        for stream in run.rng.spawn(run.chains):
-            near_mode = mode + root @ stream.normal(size=size)
-            start = engine.coefficients(target._replace(marginal=True), near_mode)
-            states.append(_walk(evaluate, start, blocks, shapes, run._replace(rng=stream), bar))
-    state = np.array(states)
-    return Chains(state[..., :-1], state[..., -1], np.zeros(state.shape[:2], dtype=bool))
-
-
-def shaped_walk(problem: Problem, precision: float, mode: Array, root: Array, run: Run) -> Chains:
-    """Stands in for NUTS: a random walk in its coordinates, with three steps to an iteration."""
-    target, size = (
-        Target(problem, precision, True, True, mode, np.ascontiguousarray(root)),
-        len(mode),
-    )
-    blocks, shapes = [list(range(size))] * 3, [np.eye(size)] * 3
-
-    def evaluate(white: Array) -> tuple[float, float]:
-        return (engine.value(target, white),) * 2
-
-    with run.bar() as bar:
-        state = np.array(
-            [
-                _walk(
-                    evaluate,
-                    stream.normal(size=size),
-                    blocks,
-                    shapes,
-                    run._replace(rng=stream),
-                    bar,
-                )
-                for stream in run.rng.spawn(run.chains)
-            ]
-        )
-    theta = np.apply_along_axis(lambda row: engine.coefficients(target, row[:-1].copy()), 2, state)
-    deviance = -2 * state[..., -1] - precision * np.sum(theta**2, axis=2)
-    return Chains(theta, deviance, np.zeros(state.shape[:2], dtype=bool))
-
-
-def _walk(
-    evaluate: Callable[[Array], tuple[float, float]],
-    theta: Array,
-    blocks: list[list[int]],
-    shapes: list[Array],
-    run: Run,
-    bar: Any,
-) -> Array:
-    scales = [2.4 / np.sqrt(len(block)) for block in blocks]
-    (value, deviance), states = evaluate(theta), []
+    size, streams = len(target.centre), run.rng.spawn(run.chains)
+    beta, xi, gamma, xi_tilde, gamma_tilde, _ = target.problem.parts(np.arange(size))
+    blocks = [*np.concatenate([beta, xi, xi_tilde])[:, None], np.append(gamma, gamma_tilde)]
+    curvature = np.linalg.inv(target.root @ target.root.T)
+    shapes = [np.linalg.cholesky(np.linalg.inv(curvature[np.ix_(b, b)])) for b in blocks]
+    scales = np.array([[2.4 / np.sqrt(len(block))] * run.chains for block in blocks])
+    theta = density_of(target).coefficients(np.array([each.normal(size=size) for each in streams]))
+    density = density_of(Target(target.problem, target.precision))
+    value, kept = density.values(theta), []
     for iteration in range(run.warmup + run.draws):
-        for at, (block, shape) in enumerate(zip(blocks, shapes, strict=True)):
-            proposal = theta.copy()
-            proposal[block] += scales[at] * shape @ run.rng.normal(size=len(block))
-            proposed = evaluate(proposal)
-            accepted = proposed[0] - value > -run.rng.exponential()
-            if accepted:
-                theta, (value, deviance) = proposal, proposed
+        for block, shape, scale in zip(blocks, shapes, scales, strict=True):
+            proposal, normal = theta.copy(), [each.normal(size=len(block)) for each in streams]
+            proposal[:, block] += scale[:, None] * (normal @ shape.T)
+            proposed = density.values(proposal)
+            accepted = proposed - value > [-each.exponential() for each in streams]
+            theta = np.where(accepted[:, None], proposal, theta)
+            value = np.where(accepted, proposed, value)
             if iteration < run.warmup:
                 ideal = 0.44 if len(block) == 1 else 0.25
-                scales[at] *= np.exp((accepted - ideal) / np.sqrt(iteration + 10))
-        states.append([*theta, deviance])
-        bar.update()
-    return np.array(states[run.warmup :])
+                scale *= np.exp((accepted - ideal) / np.sqrt(iteration + 10))
+        kept.append((theta, value))
+        bar.update(run.chains)
+    theta, value = (np.stack(each, axis=1) for each in zip(*kept[run.warmup :], strict=True))
+    return theta, value + target.precision * np.vecdot(theta, theta) / 2, np.zeros_like(value, bool)
+
+
+def diagnose(draws: Array) -> tuple[float, float]:
+    """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021)."""
+    n = draws.shape[1] // 2
+    halves = np.vstack([draws[:, :n], draws[:, -n:]])
+    both = np.array([_normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))])
+    within = both.var(axis=2, ddof=1).mean(axis=1)
+    pooled = within * (n - 1) / n + both.mean(axis=2).var(axis=1, ddof=1)
+    if not within.all():  # No chain has moved.
+        return np.inf, 0.0
+    spectrum = np.abs(np.fft.rfft(both[0] - both[0].mean(axis=1, keepdims=True), 2 * n)) ** 2
+    correlation = 1 - (within[0] - np.fft.irfft(spectrum.mean(axis=0))[:n] / n) / pooled[0]
+    correlation[0] = 1
+    # Geyer's rule: sum the correlations in pairs, while the pairs are positive and falling.
+    pairs = correlation[: (n - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    stop = np.append(pairs[:-1] <= 0, True).argmax()
+    last = correlation[2 * stop] if pairs[stop] >= 0 else max(correlation[2 * stop], 0)
+    memory = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + last
+    return np.sqrt(max(pooled / within)), halves.size / max(memory, 1 / np.log10(halves.size))
+
+
+def _normal_scores(values: Array) -> Array:
+    _, place, ties = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[place].reshape(values.shape)

@@ -1,4 +1,4 @@
-"""Check the two samples, and code them alike."""
+"""Check the two samples, code them alike, and ask whether one can speak for the other."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc, ndtri
 
 from hiddenbias._errors import InputError, Note, in_python, listing, option, warn
-from hiddenbias._external import kinship
 from hiddenbias._input import arguments, columns, suspicions
-from hiddenbias._input.covariates import Coded, code_all
+from hiddenbias._input.covariates import Coded, code_all, is_identifier_name
 from hiddenbias._input.matrix import model_matrix, set_aside_notes
 from hiddenbias._input.study import appendix_b, check_roles, declared, label_of, unique_names
-from hiddenbias._terms import Product, Terms
+from hiddenbias._terms import Product, Terms, distinct_values
 from hiddenbias._types import Array
+
+_FALSE_ALARMS = 0.01
+_CRUDE = "the crude risk difference"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,22 @@ class Samples:
     notes: list[str]
     shared: Array  # Which validation rows are primary rows too.
     comparison: pd.DataFrame | None
+
+    def parameters(self, splines: int) -> tuple[pd.MultiIndex, Array]:
+        """Each parameter's name, and what to divide it by to return to the data's own units."""
+        measured = ["(intercept)", *self.measured.labels]
+        terms = {
+            "outcome": [str(self.treatment), *measured],
+            "exposure": measured,
+            "spline": [f"basis {at}" for at in range(1, splines + 1)],
+            "score": self.unmeasured.labels,
+        }
+        names = [(model, term) for model, listed in terms.items() for term in listed]
+        units = np.append(1, self.measured.units)
+        return (
+            pd.MultiIndex.from_tuples(names, names=["model", "term"]),
+            np.concatenate([[1], units, units, np.ones(splines), self.unmeasured.units]),
+        )
 
 
 def _block(coded: list[Coded], n_rows: int, notes: list[str], weight: Array | None = None) -> Block:
@@ -99,7 +118,7 @@ def _complete(
     return data, values[values > 0]
 
 
-def stack(frames: list[pd.DataFrame], name: Hashable) -> pd.Series:
+def _stack(frames: list[pd.DataFrame], name: Hashable) -> pd.Series:
     """One column from both samples; it stays categorical if it is so in either."""
     parts = [frame[name] for frame in frames]
     declared = [part for part in parts if isinstance(part.dtype, pd.CategoricalDtype)]
@@ -120,11 +139,11 @@ def load_samples(
     measured: Any,
     unmeasured: Any,
     *,
-    treated: Any,
-    positive: Any,
-    weights: Any,
-    missing: str,
-    residualise: bool,
+    treated: Any = None,
+    positive: Any = None,
+    weights: Any = None,
+    missing: str = "error",
+    residualise: bool = False,
     categorical: Any = None,
     products: tuple[Product, ...] = (),
     independent: bool = True,
@@ -138,11 +157,8 @@ def load_samples(
         raise InputError(f"{listing(both)} cannot be both measured and unmeasured.")
     codes = declared(categorical, seen + hidden)
     frames = [_complete(primary, "primary data", shared, drop, notes, None, independent)[0]]
-    n, weight, hidden_block = (
-        len(frames[0]),
-        np.empty(0),
-        Block([], np.empty((0, 0)), np.empty(0), []),
-    )
+    n, weight = len(frames[0]), np.empty(0)
+    hidden_block = Block([], np.empty((0, 0)), np.empty(0), [])
     if validation is not None:
         frame, weight = _complete(
             validation, "validation data", shared + hidden, drop, notes, weights, independent
@@ -150,34 +166,35 @@ def load_samples(
         frames.append(frame)
         weight = weight / weight.sum()
         frame = columns.as_categories(frame, [name for name in codes if name in hidden])
-        coded_hidden = code_all(frame, hidden, notes)
-        hidden_block = _block(coded_hidden, len(frame), notes, weight)
-    stacked = pd.concat([stack(frames, name) for name in shared], axis=1)
+        hidden_block = _block(code_all(frame, hidden, notes), len(frame), notes, weight)
+    stacked = pd.concat([_stack(frames, name) for name in shared], axis=1)
     x, label = columns.indicator(stacked[treatment], treated, "treated")
     y, _ = columns.indicator(stacked[outcome], positive, "positive")
-    parts = {"primary": slice(n), "validation": slice(n, None)}
-    for what, rows in list(parts.items())[: len(frames)]:
-        for name, values in ((treatment, x), (outcome, y)):
-            if np.ptp(values[rows]) == 0:
-                raise InputError(
-                    f"Column {name!r} has only the value {listing(stacked[name].iloc[rows][:1])} "
-                    f"in the {what} data. Both values must occur in each sample."
-                )
+    _require_both_values(stacked, {treatment: x, outcome: y}, n)
     coded = code_all(columns.as_categories(stacked, [c for c in codes if c in seen]), seen, notes)
-    notes += suspicions.possible_codes(coded, x) + suspicions.possible_codes(
-        hidden_block.coded, x[n:]
-    )
+    notes += suspicions.possible_codes(coded, x)
+    notes += suspicions.possible_codes(hidden_block.coded, x[n:])
     block = _block(coded + Terms((), products).product_columns(coded), len(stacked), notes)
     block = replace(block, matrix=np.column_stack([np.ones(len(x)), block.matrix]))
     twice, comparison = np.zeros(len(weight), dtype=bool), None
     if validation is not None:
         hidden_block = _beyond_measured(hidden_block, block.matrix[n:], weight, residualise, notes)
         roles = [Coded(str(treatment), treatment, x), Coded(str(outcome), outcome, y)]
-        comparison = kinship.compare([*roles, *coded], weight)
-        twice = kinship.in_both(frames[0], frames[1], [*roles, *coded])
-        notes += _unshared_levels(coded, n) + kinship.comparison_notes(comparison)
+        comparison = _compare([*roles, *coded], weight)
+        twice = _in_both(frames[0], frames[1], [*roles, *coded])
+        notes += _unshared_levels(coded, n) + _comparison_notes(comparison)
     named = treatment, label_of(treatment, label)
     return Samples(y, x, n, block, hidden_block, weight, *named, notes, twice, comparison)
+
+
+def _require_both_values(stacked: pd.DataFrame, binary: dict[Hashable, Array], n: int) -> None:
+    for what, rows in (("primary", slice(n)), ("validation", slice(n, None))):
+        for name, values in binary.items():
+            if len(values[rows]) and np.ptp(values[rows]) == 0:
+                raise InputError(
+                    f"Column {name!r} has only the value {listing(stacked[name].iloc[rows][:1])} "
+                    f"in the {what} data. Both values must occur in each sample."
+                )
 
 
 def _unshared_levels(coded: list[Coded], n: int) -> list[str]:
@@ -207,9 +224,87 @@ def _beyond_measured(
             + in_python(", or use method='naive'.", ".")
         )
     kept = [column for column, keep in zip(hidden.coded, new, strict=True) if keep]
-    return Block(
-        kept,
-        (residual if residualise else hidden.matrix)[:, new],
-        hidden.units[new],
-        hidden.references,
+    matrix = residual if residualise else hidden.matrix
+    return Block(kept, matrix[:, new], hidden.units[new], hidden.references)
+
+
+def _risk_difference(x: Array, y: Array, weight: Array) -> Array:
+    """Values whose weighted mean is the crude risk difference, and whose spread is its error."""
+    arm = x.astype(int)
+    share = np.bincount(arm, weight)
+    risk = np.bincount(arm, weight * y) / share
+    return np.asarray(risk[1] - risk[0] + (2 * x - 1) * (y - risk[arm]) / share[arm])
+
+
+def _compare(coded: list[Coded], weight: Array) -> pd.DataFrame:
+    """``coded`` is the treatment, the outcome and the rest: primary rows, then validation rows."""
+    n = len(coded[0].values) - len(weight)
+    x, y = (column.values for column in coded[:2])
+    measures = [(column.label, column.values) for column in coded]
+    crude = (
+        _risk_difference(x[:n], y[:n], np.full(n, 1 / n)),
+        _risk_difference(x[n:], y[n:], weight),
     )
+    measures.append((_CRUDE, np.concatenate(crude)))
+    measures += [
+        (f"the spread of {column.label}", np.abs(column.values - np.median(column.values[:n])))
+        for column in coded
+        if distinct_values(column) > 2
+    ]
+    critical, rows = -ndtri(_FALSE_ALARMS / 2 / len(measures)), []
+    for label, values in measures:
+        primary, validation = values[:n].mean(), weight @ values[n:]
+        variance = max(values[:n].var(), 1e-24 * primary**2, 1e-300)
+        # The larger of two, lest a rare level's absence, or a few rows of it, raise an alarm.
+        noise = max(variance * weight @ weight, weight**2 @ (values[n:] - validation) ** 2)
+        gap = abs(validation - primary)
+        matters = label == _CRUDE or gap > 0.1 * np.sqrt(variance)
+        rows.append(
+            (primary, validation, matters and gap > critical * np.sqrt(noise + variance / n))
+        )
+    labels = [label for label, _ in measures]
+    return pd.DataFrame(rows, labels, ["primary", "validation", "differs"])
+
+
+def _comparison_notes(comparison: pd.DataFrame) -> list[str]:
+    if (unlike := comparison[comparison["differs"]]).empty:
+        return []
+    figures = "; ".join(
+        f"{label}, {row.primary:.3g} against {row.validation:.3g}"
+        for label, row in unlike.head(5).iterrows()
+    )
+    brief = (
+        f"The two samples differ in {listing(unlike.index, 3)}, so the validation sample may "
+        "describe another population."
+    )
+    note = (
+        f"The primary and validation samples differ by more than chance: {figures}. The "
+        "adjustment assumes one population. Restrict both to the same kind of subject, or give "
+        "the validation sample's survey weights."
+    )
+    return [warn(note, "populations", brief)]
+
+
+def _in_both(primary: pd.DataFrame, validation: pd.DataFrame, coded: list[Coded]) -> Array:
+    """Which validation rows are primary rows too: by an identifier, or else by their values."""
+    values = pd.DataFrame(np.column_stack([column.values for column in coded]).astype(np.float32))
+    hashes = pd.util.hash_pandas_object(values, index=False).to_numpy()
+    first, second = np.split(hashes, [len(primary)])
+    keys = [
+        (columns.tidy(column), columns.tidy(columns.find(validation, other)))
+        for name, column in primary.items()
+        if is_identifier_name(name) and (other := columns.match(validation, name)) in validation
+    ]
+    for ours, theirs in [*keys, (primary.index.to_flat_index(), validation.index.to_flat_index())]:
+        known = pd.Series(first, pd.Index(ours, dtype=object))
+        if known.index.is_unique:
+            place = known.index.get_indexer(pd.Index(theirs, dtype=object))
+            same = (place >= 0) & (first[place] == second)
+            # Two files that merely number their own rows will not agree on the other columns.
+            if same.sum() >= max(10, 0.95 * np.sum(place >= 0)) and len(set(second[same])) > 3:
+                return np.asarray(same)
+    # A stranger matches about as often as a primary row matches another.
+    by_chance = pd.Series(first).duplicated(keep=False).mean() + 1 / len(first)
+    same = np.isin(second, first)
+    beyond = by_chance < 0.5 and bdtrc(same.sum() - 1, len(same), 1.5 * by_chance) < 1e-5
+    return np.asarray(same & beyond)

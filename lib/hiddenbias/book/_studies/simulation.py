@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sys
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,8 +20,10 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from hiddenbias._errors import AnalysisWarning, InputError
-from hiddenbias._external.adjustment import external_adjustment
+from hiddenbias._external.methods import METHODS, Settings
 from hiddenbias._external.result import BayesResult
+from hiddenbias._external.samplers import Run, accelerators, advise_if_slow
+from hiddenbias._external.samples import Samples, load_samples
 from hiddenbias._files import write_whole
 from hiddenbias._input import arguments
 from hiddenbias.book._sources import CHECKPOINTS_VARIABLE, reachable_code
@@ -35,27 +38,17 @@ _LEVEL = 0.8
 
 def population(n: int, rng: np.random.Generator) -> pd.DataFrame:
     """Simulated subjects of section 5.1. The exposure ``x`` has no effect on the outcome ``y``."""
-    data = pd.DataFrame(rng.normal(size=(n, 8)), columns=MEASURED + UNMEASURED)
-    chance = expit(0.1 + 0.1 * data[MEASURED].sum(axis=1) + 0.2 * data[UNMEASURED].sum(axis=1))
-    return data.assign(x=rng.binomial(1, chance), y=rng.binomial(1, chance))
+    values = rng.normal(size=(n, 8))
+    chance = expit(0.1 + 0.1 * values[:, :4].sum(axis=1) + 0.2 * values[:, 4:].sum(axis=1))
+    confounders = dict(zip(MEASURED + UNMEASURED, values.T, strict=True))
+    return pd.DataFrame(confounders | {"x": rng.binomial(1, chance), "y": rng.binomial(1, chance)})
 
 
-def _fit(
-    samples: tuple[pd.DataFrame, ...], method: str, rng: np.random.Generator
-) -> dict[str, Any]:
+def _fit(samples: Samples, method: str, rng: np.random.Generator) -> dict[str, Any]:
     # Short chains suffice for most data sets. The rest get a second try, six times as long.
-    for draws, target_accept in ((400, 0.8), (2400, 0.95)):
-        options: dict[str, Any] = {
-            "chains": 2,
-            "draws": draws,
-            "warmup": draws * 3 // 8,
-            "target_accept": target_accept,
-            "progress": False,
-        }
-        primary, validation = samples
-        fit = external_adjustment(
-            primary, validation, "x", "y", MEASURED, UNMEASURED, method, rng=rng, **options
-        )
+    for draws, accept in ((400, 0.8), (2400, 0.95)):
+        chains = Run(rng, "nuts", 2, draws * 3 // 8, draws, accept, may_extend=False, advise=False)
+        fit = METHODS[method](samples, Settings(chains))
         settled = not isinstance(fit, BayesResult) or (
             fit.r_hat <= R_HAT_LIMIT and fit.ess >= 100 and fit.divergences < 0.02 * draws
         )
@@ -68,24 +61,25 @@ def _fit(
 
 def _replicate(seed: int, m: int, replicate: int, n: int) -> list[dict[str, Any]]:
     rng = np.random.default_rng([seed, m, replicate])
-    samples, rows = (population(n, rng), population(m, rng)), []
+    primary, validation = population(n, rng), population(m, rng)
+    roles, both, rows = ("x", "y", MEASURED, UNMEASURED), None, []
     # One thread, because the last digit of a sum can depend on how it was shared out.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", AnalysisWarning)  # The status records the same facts.
+        with suppress(InputError):
+            both = load_samples(primary, validation, *roles)
         for method in ("naive", "freq", "bayes"):
-            try:
-                result = _fit(samples, method, rng)
-            except InputError:
-                result = {"estimate": np.nan, "lower": np.nan, "upper": np.nan, "status": "failed"}
+            result = {"estimate": np.nan, "lower": np.nan, "upper": np.nan, "status": "failed"}
+            if both or method == "naive":  # NAIVE does not need the validation sample.
+                with suppress(InputError):
+                    result = _fit(both or load_samples(primary, None, *roles), method, rng)
             rows.append({"m": m, "replicate": replicate, "method": method.upper(), **result})
     return rows
 
 
 def _fingerprint(*settings: int) -> str:
     """Changes with the settings, the code that a fit can reach, or the numerical libraries."""
-    libraries = [
-        version(name) for name in ("numpy", "scipy", "pandas", "numba", "nutpie", "arviz-stats")
-    ]
+    libraries = [version(name) for name in ("numpy", "scipy", "pandas")], accelerators()
     digest = hashlib.sha256(repr((settings, libraries, sys.version_info[:2])).encode())
     for source in reachable_code(Path(__file__)):
         digest.update(source.read_bytes())
@@ -122,7 +116,7 @@ def run(
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         done = {(rows[0]["m"], rows[0]["replicate"]): rows for rows in _saved(folder)}
-    left = [key for key in wanted if key not in done]
+    left, started = [key for key in wanted if key not in done], time.monotonic()
     results = Parallel(n_jobs, return_as="generator")(
         delayed(_replicate)(seed, *key, n) for key in left
     )
@@ -133,6 +127,8 @@ def run(
         done[key] = rows
         if folder is not None:
             write_whole(folder / f"{key[0]}-{key[1]}.json", json.dumps(rows))
+        if progress:
+            advise_if_slow(started)
     return pd.DataFrame([row for key in sorted(wanted) for row in done[key]])
 
 
