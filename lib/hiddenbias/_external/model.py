@@ -121,9 +121,9 @@ def curve(z: Array, xi_tilde: Array, spline: Spline) -> tuple[Array, Back]:
     pieces = spline.pieces.reshape(len(spline.pieces), -1)
     cubics = (xi_tilde @ pieces).reshape(-1, 4).T
     piece = (z > spline.knots[:, None, None]).sum(axis=0, dtype=np.uint8).astype(np.intp)
-    t = z - spline.origins[piece]
+    t = z - spline.origins.take(piece)
     piece += len(spline.origins) * np.arange(len(z))[:, None]  # Each point has its own cubics.
-    constant, linear, square, cube = (each[piece] for each in cubics)
+    constant, linear, square, cube = cubics.take(piece, axis=1)
     inner = square + t * cube
     outer = linear + t * inner
 
@@ -227,13 +227,13 @@ def equation_8(scores: Array, weight: Array, spacing: Array) -> tuple[Array, Arr
     def back(by_grid: Array, by_shares: Array) -> tuple[Array, Array]:
         flat, nodes = by_shares.ravel(), grid.ravel()
         rise = flat[1:] - flat[:-1]
-        by_scores = weight * (rise / (nodes[1:] - nodes[:-1]))[below]
+        by_scores = weight * (rise / (nodes[1:] - nodes[:-1])).take(below)
         # The ends of the grid move with the lowest and highest scores.
         shift = by_grid.sum(axis=1) - by_scores.sum(axis=1)
         stretch = by_grid @ spacing - np.vecdot(by_scores, along)
         by_scores[lowest] += shift - stretch
         by_scores[highest] += stretch
-        return by_scores, flat[below] + part * rise[below]
+        return by_scores, flat.take(below) + part * rise.take(below)
 
     return grid, shares.reshape(grid.shape), back
 

@@ -132,7 +132,8 @@ def hamiltonian(target: Target, run: Run, extra: int, bar: Any) -> tuple[Array, 
         state = point, *density(point)
         for iteration in range(length):
             state, error = _transition(density, state, step, spread, run.rng)
-            miss = np.exp(-error.clip(0)).mean() - run.target_accept
+            # Divergences must be rare whatever the target, so each counts as five rejections.
+            miss = np.mean(np.exp(-error.clip(0)) - 4 * (error > _DIVERGENT)) - run.target_accept
             step *= np.exp(miss / np.sqrt((1 - run.target_accept) * (iteration + 10)))
             visited.append(state[0][:, :size])
             steps.append(step)
