@@ -15,7 +15,7 @@ matplotlib.use("Agg")
 @pytest.fixture(autouse=True)
 def _example_names(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
-        data = Path(__file__).parent / "data"
+        data = Path(__file__).parent / "data/examples"
         doctest_namespace.update(
             hb=hb,
             np=np,

@@ -14,7 +14,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from hiddenbias.book._site.editions.lite import PYODIDE
+from hiddenbias_site.editions.lite import PYODIDE
 
 CARRIER = "open-webui==0.12.4"
 FOR_THE_KERNEL = {"ipython", "jedi", "micropip"}

@@ -17,8 +17,8 @@ from scipy.special import ndtr, ndtri, owens_t
 import hiddenbias as hb
 from hiddenbias import book
 from hiddenbias._cli import main
+from hiddenbias.book import _lindner as lindner
 from hiddenbias.book import abciximab, birthweight, catheterisation, reminders
-from hiddenbias.book._studies import lindner
 
 ROOT = Path(__file__).parents[1]
 CONTENT = b"made-up patients\n" * 1000
@@ -118,7 +118,7 @@ def test_a_released_folders_summary_still_loads(
     monkeypatch.setenv("HIDDENBIAS_BOOK", str(tmp_path))
     study = abciximab.load()
     assert (study.patients is not None) == with_patients
-    today = json.loads((ROOT / name).read_text(encoding="utf-8"))
+    today = json.loads((ROOT / "data/stored/abciximab_summary.json").read_text(encoding="utf-8"))
     assert abciximab._leaves(study.summary) == pytest.approx(abciximab._leaves(today))
 
     # What the folder does hold is still its own, and is still checked.

@@ -18,7 +18,7 @@ import pandas as pd
 import pytest
 
 from hiddenbias import InputError
-from hiddenbias.book._site import build
+from hiddenbias_site import build
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.slow
@@ -144,7 +144,7 @@ class Book:
 def built(tmp_path_factory):
     book = Book(tmp_path_factory.mktemp("build") / "course [2026]")
     shutil.copytree(ROOT / "lib", book.root / "lib", ignore=shutil.ignore_patterns("*.nb[ic]"))
-    for name in ("_config.yml", "references.bib", "data/exercises.csv"):
+    for name in ("_config.yml", "references.bib", "data/book/exercises.csv"):
         book.write(name, (ROOT / name).read_text(encoding="utf-8"))
     for name, text in FILES.items():
         book.write(name, text)
@@ -242,7 +242,7 @@ def test_what_python_does_not_see_a_page_read_is_not_replayed_stale(book):
 
 
 def test_a_change_to_the_library_is_noticed(book):
-    book.edit("../lib/hiddenbias/book/_studies/birthweight.py", "0.32", "0.33")
+    book.edit("../lib/hiddenbias/book/birthweight.py", "0.32", "0.33")
     book.edit("../lib/hiddenbias/_cli.py", "Wrote", "Saved")
     assert book.build() == []
     book.edit("../lib/hiddenbias/_evalue.py", "ratio + math", "ratio - math")
@@ -322,7 +322,9 @@ def test_an_unexpected_caution_fails_this_book_and_is_a_note_in_an_older_one(boo
 
 
 def test_a_caution_newer_than_the_book_is_a_note(book):
-    study = f"hb.read_table({str(Path(__file__).parents[1] / 'data/simulated_study.csv')!r})"
+    study = (
+        f"hb.read_table({str(Path(__file__).parents[1] / 'data/examples/simulated_study.csv')!r})"
+    )
     call = f"hb.ipw({study}, 'treated', 'recovered', ['age'], cluster='region');"
     book.edit("chapters/one.md", "value = 0", call)
     book.edit("_config.yml", "hiddenbias_cautions: strict", "hiddenbias_cautions: error")

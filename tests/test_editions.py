@@ -13,7 +13,7 @@ import pytest
 from browsing import SITE, UPLOADS
 
 from hiddenbias import InputError, analyse
-from hiddenbias.book._site.editions import links
+from hiddenbias_site import editions
 
 ROOT = Path(__file__).parents[1]
 CHAPTERS = sorted(path.stem for path in ROOT.glob("chapters/[0-9]*.md"))
@@ -38,12 +38,12 @@ def offline(browser, address):
 
 
 def test_hosted_links_elsewhere_than_github():
-    assert links.hosted("https://example.org/a/b/", "x/y", "c.ipynb") == {
+    assert editions.hosted("https://example.org/a/b/", "x/y", "c.ipynb") == {
         "Binder": "https://mybinder.org/v2/git/https%3A%2F%2Fexample.org%2Fa%2Fb.git/x%2Fy"
         "?urlpath=lab/tree/c.ipynb"
     }
     with pytest.raises(InputError, match="web address"):
-        links.hosted("git@example.org:a/b", "main", "c.ipynb")
+        editions.hosted("git@example.org:a/b", "main", "c.ipynb")
 
 
 def test_the_pdf(require):

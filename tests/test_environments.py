@@ -26,13 +26,13 @@ plt.plot([1, 2]);
 @pytest.fixture
 def run(tmp_path):
     """Files stand where the folders would be, since permissions do not bind root."""
-    package = tmp_path / "lib/hiddenbias"
-    shutil.copytree(ROOT / "lib/hiddenbias", package, ignore=shutil.ignore_patterns("__pycache__"))
+    package = tmp_path / "lib"
+    shutil.copytree(ROOT / "lib", package, ignore=shutil.ignore_patterns("__pycache__"))
     for module in package.rglob("__init__.py"):
         module.with_name("__pycache__").touch()
     (home := tmp_path / "home").touch()
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_", "MPL"))}
-    environment = kept | {"HOME": str(home), "PYTHONPATH": str(package.parent)}
+    environment = kept | {"HOME": str(home), "PYTHONPATH": str(package)}
 
     def run_code(code):
         options = {"env": environment, "cwd": tmp_path, "capture_output": True, "text": True}
@@ -51,7 +51,7 @@ def test_parallel_bayesian_fits(run):
 def test_a_report_and_a_build(run, tmp_path, study):
     study.to_csv(tmp_path / "a.csv", index=False)
     (tmp_path / "book/data").mkdir(parents=True)
-    for name in ("_config.yml", "references.bib", "data/chapters.csv"):
+    for name in ("_config.yml", "references.bib"):
         shutil.copy(ROOT / name, tmp_path / "book" / name)
     (tmp_path / "book/_toc.yml").write_text("format: jb-book\nroot: front\n")
     (tmp_path / "book/front.md").write_text(CHAPTER)

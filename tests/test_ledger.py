@@ -11,7 +11,7 @@ import pytest
 
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book._site import accounts, generated, scoreboard
+from hiddenbias_site import accounts, generated, scoreboard
 
 ROOT = Path(__file__).parents[1]
 ROWS = """item,printed,status,pinned,finding
@@ -141,7 +141,7 @@ def test_every_private_row_has_a_reason_and_every_group_a_page():
     rows = list(accounts.declared(ROOT))
     assert all(row.reason for _, row in rows if row.status == "private")
     groups = {(paper, row.Index.partition(": ")[0]) for paper, row in rows if not row.retired}
-    owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
+    owners = pd.read_csv(ROOT / "data/book/chapters.csv", index_col=["paper", "group"])["chapter"]
     assert set(owners.index) == groups
     assert all((ROOT / f"chapters/{page}.md").exists() for page in owners)
 
@@ -221,6 +221,6 @@ def test_new_never_overwrites(tmp_path, capsys):
     assert "_toc.yml" in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert main(["new", str(tmp_path / "book")]) == 0
-    assert (tmp_path / "book/data/rr1983.csv").read_bytes() == (
-        ROOT / "data/rr1983.csv"
+    assert (tmp_path / "book/data/printed/rr1983.csv").read_bytes() == (
+        ROOT / "data/printed/rr1983.csv"
     ).read_bytes()

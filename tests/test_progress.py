@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hiddenbias.book._site import progress
+from hiddenbias_site import progress
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -35,10 +35,10 @@ def visit(browser, address):
         faults.append(route.request.url)
         route.abort()
 
-    def open_page(name, width=1280, scheme="light"):
+    def open_page(name, width=1280):
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 800})
-        page.emulate_media(color_scheme=scheme, reduced_motion="reduce")
+        page.emulate_media(color_scheme="light", reduced_motion="reduce")
         page.goto(f"{address}chapters/{name}.html")
         page.wait_for_function(
             "[...document.querySelectorAll('.math')].every(m => m.querySelector('mjx-container'))"
@@ -52,18 +52,14 @@ def visit(browser, address):
     assert not faults
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-@pytest.mark.parametrize("scheme", ["light", "dark"])
 @pytest.mark.parametrize("name", PAGES)
-def test_page(visit, name, width, scheme):
-    page = visit(name, width, scheme)
+def test_page(visit, address, name):
+    page = visit(name)
     page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
     page.evaluate(
         "document.querySelectorAll('.toggle-hidden').forEach(d => "
         "d.classList.remove('toggle-hidden'))"
     )
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert not page.evaluate(CLIPPED)
     assert page.locator("mjx-merror, .output.stderr, .output.traceback, .problematic").count() == 0
     outputs = " ".join(page.locator(".cell_output").all_inner_texts())
     assert not re.search(r"Traceback|Warning|\bnan\b|np\.float|<Axes", outputs)
@@ -73,8 +69,19 @@ def test_page(visit, name, width, scheme):
         "article img", "all => all.map(i => [i.naturalWidth, i.alt])"
     )
     assert all(size > 0 and len(alt.split()) > 4 for size, alt in images)
-    if (width, scheme) in ((1280, "light"), (375, "dark")):  # Slow; these cover both of each.
-        assert not barriers(page)
+    for link in set(page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")):
+        if link.startswith(address):
+            parts = urlsplit(link)
+            content = (SITE / unquote(parts.path[1:])).read_bytes()
+            assert not parts.fragment or f'id="{unquote(parts.fragment)}"'.encode() in content, link
+    for width, scheme in ((1280, "light"), (375, "light"), (375, "dark"), (1280, "dark")):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.emulate_media(color_scheme=scheme)
+        page.wait_for_function(f"document.documentElement.dataset.theme === '{scheme}'")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert not page.evaluate(CLIPPED)
+        if (width, scheme) in ((1280, "light"), (375, "dark")):  # Slow; these cover both of each.
+            assert not barriers(page)
 
 
 def barriers(page):
@@ -89,15 +96,6 @@ def barriers(page):
         for v in serious
         for node in v["nodes"][:2]
     ]
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_internal_links(visit, address, name):
-    for link in set(visit(name).eval_on_selector_all("a[href]", "all => all.map(a => a.href)")):
-        if link.startswith(address):
-            parts = urlsplit(link)
-            content = (SITE / unquote(parts.path[1:])).read_bytes()
-            assert not parts.fragment or f'id="{unquote(parts.fragment)}"'.encode() in content, link
 
 
 def slide(page, **presses):
@@ -130,7 +128,7 @@ def test_the_shen_sliders_show_the_librarys_answer(visit):
 
 
 def test_each_ledger_row_is_checked_on_the_page_that_is_said_to_own_it(address):
-    owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
+    owners = pd.read_csv(ROOT / "data/book/chapters.csv", index_col=["paper", "group"])["chapter"]
     checked = {
         (saved.stem, *json.loads(line)[:2])
         for saved in (ROOT / "_build/cache/pages/chapters").glob("*.json")

@@ -27,8 +27,11 @@ jobs:
           sudo apt-get update
           sudo apt-get install -y --no-install-recommends \
             texlive-xetex latexmk fonts-freefont-otf texlive-fonts-recommended tex-gyre
-      - run: make editions BUILD=--fresh
-      - run: make test
+      # The site serves its own Pyodide, so that the tests run the edition that is published.
+      - run: make _build/pyodide editions BUILD="--fresh --pyodide _build/pyodide"
+      - run: make test TESTS="-n auto --dist loadfile"
+        env:
+          HIDDENBIAS_REQUIRE_SITE: "1"
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -70,13 +70,13 @@ def _report(args: argparse.Namespace) -> None:
 
 
 def _build(args: argparse.Namespace) -> None:
-    from hiddenbias.book._site.build import build
+    from hiddenbias_site.build import build
 
     build(args.folder, args.fresh, args.editions, args.pyodide)
 
 
 def _kit(args: argparse.Namespace) -> None:
-    from hiddenbias.book._kit import read_roster, write_kit
+    from hiddenbias_site.kit import read_roster, write_kit
 
     names = (
         read_roster(args.roster)
@@ -95,19 +95,19 @@ def _new(args: argparse.Namespace) -> None:
 
 
 def _fetch(_: argparse.Namespace) -> None:
-    from hiddenbias.book._studies import lindner
+    from hiddenbias.book import _lindner
 
-    print(f"The abciximab file is at {lindner.fetch()}")
+    print(f"The abciximab file is at {_lindner.fetch()}")
 
 
 def _summarise(args: argparse.Namespace) -> None:
-    from hiddenbias.book._studies import abciximab
+    from hiddenbias.book import abciximab
 
     print(f"Wrote {abciximab.write_summary(args.folder)}")
 
 
 def _simulate(args: argparse.Namespace) -> None:
-    from hiddenbias.book._studies import simulation
+    from hiddenbias.book import simulation
 
     fits = simulation.run(args.replicates, n_jobs=args.jobs, checkpoints=args.checkpoints)
     table = simulation.summarise(fits).to_csv(float_format="%.5g", lineterminator="\n")

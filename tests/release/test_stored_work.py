@@ -13,6 +13,8 @@ from nbclient import NotebookClient
 from releases import RELEASES, ROOT, recorded, running, unpack
 from surface import kit
 
+from hiddenbias.book._sources import data_in
+
 COMMAND = [sys.executable, "-c", "from hiddenbias._cli import main; raise SystemExit(main())"]
 # A release turns its own chapters into notebooks. The two formats keep that code in two places.
 CONVERT = """
@@ -83,9 +85,11 @@ def test_a_folder_from_the_released_new_builds(release, folder):
 def reads_changed_data(folder, name):
     """Whether the chapter read a data file of which today's copy lacks any line."""
     saved = json.loads((folder / f"_build/cache/pages/chapters/{name}.json").read_bytes())
-    read = [Path(path) for path in saved["files"] if Path(path).parent == folder / "data"]
+    read = [
+        Path(path) for path in saved["run"]["used"]["files"] if Path(path).parent == folder / "data"
+    ]
     lines = [
-        [set(each.read_bytes().splitlines()) for each in (old, ROOT / "data" / old.name)]
+        [set(each.read_bytes().splitlines()) for each in (old, data_in(ROOT, old.name))]
         for old in read
         if old.is_file()
     ]

@@ -12,6 +12,7 @@ from hiddenbias._errors import InputError, listing
 
 BOOK_VARIABLE = "HIDDENBIAS_BOOK"
 CHECKPOINTS_VARIABLE = "HIDDENBIAS_CHECKPOINTS"
+_DATA_FOLDERS = ("printed", "reconstructed", "stored", "examples", "book")
 PARTS = ("_config.yml", "_toc.yml", "references.bib", "_static", "chapters", "data")
 
 
@@ -21,9 +22,20 @@ def shipped_sources() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[3]
 
 
+def data_in(book: Path, name: str) -> Path:
+    """The file of that name in a folder of ``data``, or in ``data`` itself, as in older books."""
+    places = [book / "data" / folder / name for folder in ("", *_DATA_FOLDERS)]
+    return next(filter(Path.exists, places), places[0])
+
+
 def data_file(name: str) -> Path:
-    """A file in the ``data`` folder of the book being built, or else of the shipped one."""
-    return Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()) / "data" / name
+    """A file under the ``data`` folder of the book being built, or else of the shipped one."""
+    return data_in(Path(os.environ.get(BOOK_VARIABLE) or shipped_sources()), name)
+
+
+def tables_in(book: Path) -> list[Path]:
+    folders = (book / "data" / folder for folder in ("", *_DATA_FOLDERS))
+    return [path for each in folders for path in each.glob("*") if path.suffix in (".csv", ".json")]
 
 
 def read_utf8(path: Path) -> str:

@@ -1,1 +1,0 @@
-"""What a page calls: displays, comparison with print, exercises and explorers."""

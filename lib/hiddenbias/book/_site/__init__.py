@@ -1,1 +1,0 @@
-"""Making the site. Only the command uses this."""

@@ -1,1 +1,0 @@
-"""The book's other forms. Each module has ``require``, to fail early, and ``write``."""

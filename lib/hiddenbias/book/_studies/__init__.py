@@ -1,1 +1,0 @@
-"""One module for each data set or simulation. Chapters import them from ``hiddenbias.book``."""
