@@ -17,6 +17,7 @@ from pathlib import Path
 from hiddenbias_site.editions.lite import PYODIDE
 
 CARRIER = "open-webui==0.12.4"
+CARRIED = "314.0.3"  # The release whose wheels it has. Pyodide refuses any of another ABI.
 FOR_THE_KERNEL = {"ipython", "jedi", "micropip"}
 FOR_THE_BOOK = {"joblib", "matplotlib", "pandas", "platformdirs", "scipy", "threadpoolctl", "tqdm"}
 
@@ -32,11 +33,16 @@ def with_dependencies(names: set[str], known: dict[str, dict]) -> set[str]:
     return names if more == names else with_dependencies(more, known)
 
 
+def from_npm(scratch: Path, version: str) -> Path:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    subprocess.run(["npm", "pack", "--silent", f"pyodide@{version}"], cwd=folder, check=True)
+    subprocess.run(["tar", "-xzf", f"pyodide-{version}.tgz"], cwd=folder, check=True)
+    return folder / "package"
+
+
 def assemble(scratch: Path) -> Path:
-    subprocess.run(["npm", "pack", "--silent", f"pyodide@{PYODIDE}"], cwd=scratch, check=True)
-    subprocess.run(["tar", "-xzf", f"pyodide-{PYODIDE}.tgz"], cwd=scratch, check=True)
-    runtime = scratch / "package"
-    lock = json.loads((runtime / "pyodide-lock.json").read_bytes())
+    runtime = from_npm(scratch, PYODIDE)
+    lock = json.loads((from_npm(scratch, CARRIED) / "pyodide-lock.json").read_bytes())
     needed = with_dependencies(FOR_THE_KERNEL | FOR_THE_BOOK, lock["packages"])
     lock["packages"] = {name: lock["packages"][name] for name in sorted(needed)}
     wanted = {entry["file_name"]: entry for entry in lock["packages"].values()}

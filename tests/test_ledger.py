@@ -1,6 +1,5 @@
 """The ledger can fail, and says where."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias_site import accounts, generated, scoreboard
+from hiddenbias_site import accounts, generated
 
 ROOT = Path(__file__).parents[1]
 ROWS = """item,printed,status,pinned,finding
@@ -108,7 +107,7 @@ def test_held_out_rows_are_judged_on_the_range_and_count_as_no_reproduction(fold
         "predicted",
     ]
     assert "1.000 to 2.960" in str(ledger.show("R"))
-    page = scoreboard.overview(found) + scoreboard.detail(found, folder)
+    page = generated.overview(found) + generated.detail(found, folder)
     assert "<strong>0 reproduced</strong>" in page
     assert "<strong>6 cannot be checked</strong>" in page
     assert "1.000 to 2.960" in page
@@ -146,17 +145,17 @@ def test_every_private_row_has_a_reason_and_every_group_a_page():
     assert all((ROOT / f"chapters/{page}.md").exists() for page in owners)
 
 
-def as_declared(records, stored=()):
+def as_declared(stored=()):
     """The book's ledger as a build must find it, with these groups read from storage."""
-    with records.open("w") as file:
-        for paper, row in accounts.declared(ROOT):
-            status = "stored" if row.Index.startswith(stored) else row.status
-            print(json.dumps([paper, row.Index, 1.0, status, None, "page"]), file=file)
+    records = [
+        [paper, row.Index, 1.0, "stored" if row.Index.startswith(stored) else row.status, None, "a"]
+        for paper, row in accounts.declared(ROOT)
+    ]
     return accounts.collect(ROOT, records, [])
 
 
-def test_the_readme_has_the_ledgers_counts(tmp_path):
-    counts = accounts.totals(as_declared(tmp_path / "records")).loc["All"]
+def test_the_readme_has_the_ledgers_counts():
+    counts = accounts.totals(as_declared()).loc["All"]
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for said in (
         f"lists {counts['total']} results",
@@ -168,23 +167,21 @@ def test_the_readme_has_the_ledgers_counts(tmp_path):
         assert said in readme
 
 
-def test_the_patient_file_changes_no_count(tmp_path):
-    present, absent = (
-        as_declared(tmp_path / "records", stored) for stored in ((), ("Patients", "Compatible"))
-    )
+def test_the_patient_file_changes_no_count():
+    present, absent = as_declared(), as_declared(("Patients", "Compatible"))
     assert set(absent.loc[absent["status"] == "stored", "verdict"]) == {"reproduced", "differs"}
     for count in (accounts.totals, accounts.statuses):
         pd.testing.assert_frame_equal(count(present), count(absent))
     for part in (generated.totals, generated.discrepancies):
         assert len({part(generated.Edition(ROOT, [], each)) for each in (present, absent)}) == 1
     page = generated.scoreboard(generated.Edition(ROOT, [], absent))
-    assert page.startswith(scoreboard.overview(present))
+    assert page.startswith(generated.overview(present))
     assert "checked 15 rows against our stored summary" in page
     assert "differs, stored" in page
 
 
-def test_only_real_data_and_theory_count_as_reproduced(tmp_path):
-    ledger = as_declared(tmp_path / "records").set_index(["paper", "item"])
+def test_only_real_data_and_theory_count_as_reproduced():
+    ledger = as_declared().set_index(["paper", "item"])
     reproduced = ledger[ledger["verdict"] == "reproduced"]
     assert set(reproduced["basis"]) == {"patients", "printed data", "theory"}
     verdicts = ledger.loc["mccandless2008", "verdict"]

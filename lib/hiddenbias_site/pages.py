@@ -83,7 +83,7 @@ def select(book: Path, config: Any) -> None:
         config.include_patterns = [each + end for each in patterns for end in ("", *suffixes)]
     # Every folder's settings exclude these, to hide the notebooks that are paired with Markdown.
     kept = [each for each in config.exclude_patterns if each != "chapters/*.ipynb"]
-    folders = {"chapters", *(Path(name).parent for name in named)}
+    folders = {"chapters", *(str(Path(name).parent) for name in named)}
     paired = [
         glob.escape(path.relative_to(book).as_posix())
         for folder in folders
