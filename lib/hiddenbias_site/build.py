@@ -5,10 +5,11 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 
 from hiddenbias._errors import InputError
 from hiddenbias.book._sources import CHECKPOINTS_VARIABLE, read_utf8
@@ -16,8 +17,17 @@ from hiddenbias_site import editions
 from hiddenbias_site.progress import FAILED, Progress
 
 CACHE_VARIABLE = "HIDDENBIAS_CACHE"
-# Jupyter Book's words go to the log. The extension keeps the real standard output for progress.
-_JUPYTER_BOOK = "import sys, jupyter_book.cli.main as cli; sys.stdout = sys.stderr; cli.main()"
+_JUPYTER_BOOK = """
+import sys
+sys.modules["rfc3987_syntax"] = None  # jsonschema would spend seconds on it, and never use it.
+sys.stdout = sys.stderr  # To the log. The extension keeps the real standard output for progress.
+from jupyter_book.cli.main import main
+main()
+"""
+
+
+def _edition(name: str) -> ModuleType:
+    return import_module(f"hiddenbias_site.editions.{name}")  # Each is slow to import.
 
 
 def _cause(log: str) -> str:
@@ -78,23 +88,19 @@ def _replace_site(book: Path, fresh: bool, wanted: Collection[str], pyodide: Pat
     if fresh or not os.environ.get(CHECKPOINTS_VARIABLE):
         settings[CHECKPOINTS_VARIABLE] = str(cache / "simulation")
     progress = Progress()
-    from hiddenbias_site.editions import lite, pdf, slides  # These need the book extra.
-
     try:
         new = _sphinx(book, work, "html", settings)
         stamp, made_from = cache / "site.sha256", editions.fingerprint(book, new)
         if stamp.exists() and stamp.read_text() == made_from:
             editions.carry_over(site, new, editions.PLACES.keys() - set(wanted))
-        makers = {
-            "lite": lambda: lite.write(book, new, work / "lite", pyodide),
-            "pdf": lambda: pdf.write(
-                _sphinx(book, work, "latex", settings), new / editions.PLACES["pdf"]
-            ),
-            "slides": lambda: slides.write(book, new, work / "slides"),
+        sources: dict[str, Callable[[], tuple[Path | None, ...]]] = {
+            "lite": lambda: (book, new, work / "lite", pyodide),
+            "pdf": lambda: (_sphinx(book, work, "latex", settings), new / editions.PLACES["pdf"]),
+            "slides": lambda: (book, new, work / "slides"),
         }
         for name in dict.fromkeys(wanted):
             progress.say(f"making {editions.PLACES[name]}")
-            makers[name]()
+            _edition(name).write(*sources[name]())
         editions.fill_slots(new)
         stamp.unlink(missing_ok=True)
         _swap(new, site, previous)
@@ -118,7 +124,7 @@ def build(
     if pyodide is not None and "lite" not in wanted:
         raise InputError("--pyodide is for the browser edition. Add: --editions lite")
     for name in wanted:
-        import_module(f"hiddenbias_site.editions.{name}").require()
+        _edition(name).require()
     import filelock
     import yaml
 
