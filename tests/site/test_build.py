@@ -1,4 +1,4 @@
-"""A small book, built again and again: what reruns, what is reused, and what a failure leaves."""
+"""A small book, built again and again, by both commands, as an instructor changes it."""
 
 import asyncio
 import inspect
@@ -20,7 +20,7 @@ import pytest
 from hiddenbias import InputError
 from hiddenbias_site import build
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.slow
 HEADER = """---
 jupytext: {text_representation: {extension: .md, format_name: myst}}
@@ -72,6 +72,16 @@ from hiddenbias import book
 from helper import FACTOR
 book.Ledger("shen2011").check("B: half", 1 / 2)
 print("Product", FACTOR * int(open("../data/" + "number" + ".txt").read()))
+```
+
+```{code-cell}
+---
+mystnb:
+  figure:
+    caption: It is {eval}`FACTOR`.
+---
+from IPython.display import SVG
+SVG('<svg xmlns="http://www.w3.org/2000/svg" width="1" height="1"/>')
 ```
 """
 COLUMNS = "item,printed,status,pinned,finding\n"
@@ -172,6 +182,8 @@ def test_the_ledger_and_the_notebooks(book):
         for path in ("notebooks", "notebooks/student")
     )
     assert "It is 3.41, says Rosenbaum and Rubin (1983). See the other page." in full
+    for text in (book.page("two"), (book.site / "notebooks/two.ipynb").read_text("utf-8")):
+        assert "It is 2." in text  # A caption's expression.
     assert all(text in full and text not in student for text in ("40 * 40", "The secret"))
     assert all(
         text in student for text in ("How many?", "answer = None", "self_check", "Afterwards")
@@ -180,121 +192,43 @@ def test_the_ledger_and_the_notebooks(book):
 
 def test_new_words_run_nothing_and_give_what_a_fresh_build_gives(book):
     book.edit("chapters/one.md", "Afterwards.", "Afterwards.\n\nA new paragraph.")
+    book.edit("_config.yml", "title: Hidden Bias", "title: A Course")
+    book.edit("_config.yml", 'url: ""', "url: https://github.com/a/b.git")
     assert book.build() == []
-    assert "A new paragraph." in book.page("one")
+    assert re.search("A Course.*A new paragraph", book.page("one"), re.DOTALL)
+    markup = (book.site / "chapters/one.html").read_text(encoding="utf-8")
+    assert '"https://mybinder.org/v2/gh/a/b/main?urlpath=lab/tree/chapters/one.ipynb"' in markup
+    assert '"https://codespaces.new/a/b/tree/main"' in markup
     warm = book.files()
     assert book.build("--fresh") == ["one", "two"]
     assert book.files() == warm
 
 
-def test_an_expression_that_is_new_or_has_moved_is_evaluated(book):
-    book.edit("chapters/one.md", "Afterwards.", 'Later it is {eval}`f"{value:.2f}"`.')
-    book.edit("chapters/two.md", "read()))\n```\n", "read()))\n```\n\nThrice {eval}`3 * FACTOR`.\n")
-    assert book.build() == ["one", "two"]
-    assert re.search(r"It is .?3\.41.*Later it is .?0\.00", book.page("one"), re.DOTALL)
-    assert "Thrice 6." in book.page("two")
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new", "shown"),
-    [
-        ("chapters/helper.py", "2", "10", "Product 210"),
-        ("chapters/two.md", "FACTOR *", "FACTOR +", "Product 23"),
-    ],
-)
-def test_a_change_reruns_the_chapter_that_uses_it(book, name, old, new, shown):
-    book.edit(name, old, new)
-    assert book.build() == ["two"]
-    assert shown in book.page("two")
-    assert len(pd.read_csv(book.site / "ledger.csv")) == 2
-
-
-UNSEEN = """# Unseen
-
-```{code-cell}
-import asyncio
-import inspect
-import os
-import pyarrow.csv
-print("Total", pyarrow.csv.read_csv(os.path.join(FOLDER, "n" + ".c" + "sv"))["n"][0])
-print("Flag", os.path.exists(os.path.join(FOLDER, "fl" + "ag")), file=open("PAGE.log", "a"))
-print("Flag", os.path.exists(os.path.join(FOLDER, "fl" + "ag")))
-```
-"""
-
-
-def test_what_python_does_not_see_a_page_read_is_not_replayed_stale(book):
-    folders = {"near": "../data", "far": str(book.root)}
-    for name, folder in folders.items():
-        text = UNSEEN.replace("FOLDER", repr(folder)).replace("PAGE", name)
-        book.write(f"chapters/{name}.md", HEADER + text)
-    book.write("data/n.csv", "n\n1\n")
-    book.write("../n.csv", "n\n1\n")
-    book.list("near", "far")
-    assert book.build() == ["far", "near"]
-    assert book.build() == ["far"]  # And a log that a page writes is no change to another.
-    for files, shown in (({"n.csv": "n\n2\n"}, "Total 2"), ({"flag": ""}, "Flag True")):
-        for name, text in files.items():
-            book.write(f"data/{name}", text)
-            book.write(f"../{name}", text)
-        assert book.build() == ["far", "near"]
-        assert all(shown in book.page(name) for name in folders)
-
-
 def test_a_change_to_the_library_is_noticed(book):
-    book.edit("../lib/hiddenbias/book/birthweight.py", "0.32", "0.33")
-    book.edit("../lib/hiddenbias/_cli.py", "Wrote", "Saved")
-    assert book.build() == []
     book.edit("../lib/hiddenbias/_evalue.py", "ratio + math", "ratio - math")
     assert "'A: value': printed 3.41, computed 0.58" in book.fail()
 
 
-def test_a_change_of_configuration_or_version_reruns_what_it_could_affect(book):
-    book.edit("_config.yml", "title: Hidden Bias", "title: A Course")
-    assert book.build() == []
-    assert "A Course" in book.page("one")
-    book.edit("_config.yml", "timeout: 1800", "timeout: 1700")
-    assert book.build() == ["one", "two"]
-    for package, rerun in (("openpyxl", []), ("pandas", ["one", "two"])):
-        book.write(f"../lib/{package}-99.dist-info/METADATA", f"Name: {package}\nVersion: 99\n")
-        assert book.build() == rerun
-
-
-def test_a_failing_assert_fails_twice_then_only_its_chapter_reruns(book):
+def test_a_failing_assert_fails_twice_and_leaves_the_site(book):
     book.edit("chapters/one.md", "value = 0", "assert value < 0")
     line = (HEADER + ONE).splitlines().index('ledger.check("A: value", value)')
     for _ in range(2):
         message = book.fail()
         assert f"failed: chapters/one, code cell 2 (line {line})" in message
         assert "assert value < 0\nAssertionError" in message
-    book.edit("chapters/one.md", "assert value < 0", "assert value > 0")
-    assert book.build() == ["one"]
 
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("data/rr1983.csv", "3.41", "3.42", "code cell 2 .*'A: value': printed 3.42"),
         ("data/rr1983.csv", ",,\n", ",,\nA: more,1,exact,,\n", "No chapter accounts for rr1983"),
         ("chapters/one.md", "{value:", "{typo:", "one, .*after code cell 1:.NameError"),
         ("chapters/one.md", "(two.md)", "(tow.md)", r"one.md:\d+: .*tow.md"),
-        ("chapters/two.md", "print(", "print(file=__import__('sys').stderr, end='Oh'); (", "Oh"),
     ],
 )
-def test_other_failures_say_where_and_recur(book, name, old, new, message):
+def test_other_failures_say_where(book, name, old, new, message):
     book.edit(name, old, new)
-    for _ in range(2):
-        assert re.search(message, book.fail(), re.DOTALL)
-
-
-def test_an_expression_in_a_cells_caption_reaches_the_page_and_the_notebook(book):
-    caption = "---\nmystnb:\n  figure:\n    caption: It is {eval}`FACTOR`.\n---\n"
-    drawing = "import matplotlib.pyplot as plt\nplt.plot([1, 2]);\n"
-    book.write("chapters/two.md", f"{HEADER}{TWO}\n```{{code-cell}}\n{caption}{drawing}```\n")
-    for rerun in (["two"], []):
-        assert book.build() == rerun
-        assert "It is 2." in book.page("two")
-        assert "It is 2." in (book.site / "notebooks/two.ipynb").read_text(encoding="utf-8")
+    assert re.search(message, book.fail(), re.DOTALL)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -309,32 +243,6 @@ def test_an_interrupted_build_resumes(book, how):
     assert process.returncode != 0
     assert book.files() == before
     assert book.build() == ["two"]
-
-
-def test_an_unexpected_caution_fails_this_book_and_is_a_note_in_an_older_one(book):
-    book.edit("chapters/one.md", "value = 0", "hb.SubclassTable([9], [9], [0], [0.5]).effect();")
-    assert "AnalysisWarning: The outcome hardly varies" in book.fail()
-    book.edit("_config.yml", "hiddenbias_cautions: strict", "hiddenbias_cautions: error")
-    assert "AnalysisWarning: The outcome hardly varies" in book.fail()
-    book.edit("_config.yml", "hiddenbias_cautions: error", "")
-    book.build()
-    assert "Note: The outcome hardly varies" in book.page("one")
-
-
-def test_a_caution_newer_than_the_book_is_a_note(book):
-    study = (
-        f"hb.read_table({str(Path(__file__).parents[1] / 'data/examples/simulated_study.csv')!r})"
-    )
-    call = f"hb.ipw({study}, 'treated', 'recovered', ['age'], cluster='region');"
-    book.edit("chapters/one.md", "value = 0", call)
-    book.edit("_config.yml", "hiddenbias_cautions: strict", "hiddenbias_cautions: error")
-    book.build()
-    assert "Note: One arm has in effect only" in book.page("one")
-
-
-def test_a_damaged_cache_is_run_again(book):
-    book.edit("_build/cache/pages/chapters/one.json", '"files"', '"fil')
-    assert book.build() == ["one"]
 
 
 def test_chapters_can_be_dropped_added_and_reordered(book):
@@ -478,14 +386,6 @@ def test_an_edition_is_linked_only_while_it_matches_the_book(book, require):
     assert book.files() == before
     book.build()
     assert not linked()
-
-
-def test_launch_links_follow_the_repository(book):
-    book.edit("_config.yml", 'url: ""', "url: https://github.com/a/b.git")
-    book.build()
-    markup = (book.site / "chapters/one.html").read_text(encoding="utf-8")
-    assert '"https://mybinder.org/v2/gh/a/b/main?urlpath=lab/tree/chapters/one.ipynb"' in markup
-    assert '"https://codespaces.new/a/b/tree/main"' in markup
 
 
 def test_without_latex_the_pdf_says_what_to_install(book, monkeypatch):

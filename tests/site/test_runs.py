@@ -1,0 +1,175 @@
+"""Running pages, and the cache: what runs again, what is reused, and what a failure says."""
+
+import io
+import re
+from pathlib import Path
+
+import pytest
+from myst_nb.core.config import NbParserConfig
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from hiddenbias import InputError
+from hiddenbias_site import cache
+from hiddenbias_site.pages import Page, shown
+from hiddenbias_site.progress import Progress
+from hiddenbias_site.runs import Runs
+
+EXAMPLE = Path(__file__).parents[2] / "data/examples/simulated_study.csv"
+pytestmark = pytest.mark.slow
+
+
+class Book:
+    """Pages given as lists of cells. One that holds an {eval} is prose, and the rest are code."""
+
+    def __init__(self, root):
+        self.root, self.pages, self.cautions = root, {}, "strict"
+        self.settings = {"execution_mode": "inline", "output_stderr": "error"}
+
+    def write(self, name, text):
+        (path := self.root / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+
+    def page(self, name):
+        self.write(f"chapters/{name}.md", "")
+        cells = [
+            (new_markdown_cell if "{eval}" in c else new_code_cell)(c) for c in self.pages[name]
+        ]
+        config = NbParserConfig(**self.settings)
+        return Page(name, self.root / f"chapters/{name}.md", new_notebook(cells=cells), config)
+
+    def run(self, workers=2):
+        """The pages that were run."""
+        saved = cache.Cache(self.root, self.root / "_build/cache", self.cautions)
+        self.runs = Runs(saved, self.cautions, Progress(said := io.StringIO()))
+        self.runs.run_all([*map(self.page, self.pages)], workers)
+        return sorted(re.findall(r"running (\w+)", said.getvalue()))
+
+    def shows(self, name):
+        return str(self.runs.results[name]["cells"])
+
+    def value(self, name, position, expression):
+        return self.runs.value(self.page(name), position, shown(expression))[0]["data"][
+            "text/plain"
+        ]
+
+
+@pytest.fixture
+def book(tmp_path):
+    return Book(tmp_path / "book")
+
+
+def test_an_expression_is_evaluated_where_it_stands_and_again_only_if_new_or_moved(book):
+    book.pages["a"] = ["x = 1;", "It is {eval}`x`.", "x = 2"]
+    assert book.run() == ["a"]
+    book.pages["a"][1] = "In other words, {eval}`x`."
+    assert book.run() == []
+    assert book.value("a", 1, "x") == "1"
+    book.pages["a"].append("Now {eval}`x`, not {eval}`typo`.")
+    assert book.run() == ["a"]
+    assert [book.value("a", at, "x") for at in (1, 2)] == ["1", "2"]
+    with pytest.raises(InputError, match=r"typo\), after code cell 2:\nNameError"):
+        book.value("a", 2, "typo")
+    assert book.run() == ["a"]
+
+
+def test_a_change_runs_the_pages_that_can_have_read_it(book):
+    book.write("chapters/helper.py", "FACTOR = 2")
+    book.write("data/number.txt", "21")
+    product = "from helper import FACTOR\nFACTOR * int(open('../data/number.txt').read())"
+    book.pages = {"a": [product], "b": ["1"]}
+    assert book.run() == ["a", "b"]
+    book.write("README.md", "Words.")
+    book.write("docs/picture.png", "")
+    assert book.run() == []
+    book.write("chapters/helper.py", "FACTOR = 10")
+    assert book.run() == ["a"]
+    book.pages["b"] = ["2"]
+    assert book.run() == ["b"]
+    book.write("data/number.txt", "22")
+    assert book.run() == ["a", "b"]
+    assert "'220'" in book.shows("a")
+    book.write("_build/cache/pages/a.json", '{"key": ')
+    assert book.run() == ["a"]
+    book.settings["execution_timeout"] = 99
+    assert book.run() == ["a", "b"]
+
+
+def test_what_python_does_not_see_a_page_read_is_not_replayed_stale(book):
+    code = """import os, pyarrow.csv
+print("Total", pyarrow.csv.read_csv(os.path.join({0!r}, "n" + ".c" + "sv"))["n"][0])
+print("Flag", os.path.exists(os.path.join({0!r}, "fl" + "ag")))
+print("Ran", file=open("{1}.log", "a"))"""
+    folders = {"far": str(book.root.parent), "near": "../data"}
+    book.pages = {name: [code.format(folder, name)] for name, folder in folders.items()}
+    changes = ("n.csv", "n\n1\n", "Total 1"), ("n.csv", "n\n2\n", "Total 2"), ("flag", "", "True")
+    for name, text, expected in changes:
+        book.write(f"data/{name}", text)
+        book.write(f"../{name}", text)
+        assert book.run() == ["far", "near"]
+        assert all(expected in book.shows(page) for page in folders)
+    assert book.run() == ["far"]  # And a log that one page writes is no change to another.
+
+
+def test_a_package_matters_only_to_the_pages_that_loaded_it(book, monkeypatch):
+    book.pages = {"a": ["import tqdm"], "b": ["1"]}
+    book.run()
+    installed = cache._version
+    monkeypatch.setattr(cache, "_version", lambda name: "99" if name == "tqdm" else installed(name))
+    assert book.run() == ["a"]
+
+
+def test_the_library_matters_to_every_page_and_a_study_only_to_its_own(book, monkeypatch):
+    monkeypatch.setattr(cache, "_PACKAGE", book.root / "lib")
+    book.pages["a"] = ["1"]
+    for name, rerun in (("book/study.py", ["a"]), ("_cli.py", []), ("book/other.py", [])):
+        book.write(f"lib/{name}", "")
+        assert book.run() == rerun
+    book.write("lib/_core/new.py", "")
+    assert book.run() == ["a"]
+
+
+def test_the_patient_file_matters_only_to_a_page_that_looks_for_it(book, monkeypatch):
+    book.pages = {"a": ["from hiddenbias.book import abciximab"], "b": ["import hiddenbias.book"]}
+    book.run()
+    monkeypatch.setattr(cache._lindner, "locate", lambda: Path("elsewhere"))
+    assert book.run() == ["a"]
+
+
+def test_one_at_a_time_a_page_reads_what_an_earlier_one_wrote(book):
+    book.pages["b"] = ["open('made.txt').read()"]
+    for text in ("first", "second"):
+        book.pages = {"a": [f"open('made.txt', 'w').write({text!r})"], "b": book.pages["b"]}
+        assert book.run(workers=1) == ["a", "b"]
+        assert text in book.shows("b")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("x = 1\nassert x < 0", "assert x < 0\nAssertionError.*Mend the cell"),
+        ("import sys; print('Oh', file=sys.stderr)", "standard error:\nOh.*remove-stderr"),
+        ("import os; os._exit(1)", "may have crashed"),
+    ],
+)
+def test_a_failure_says_where_stops_the_other_pages_and_recurs(book, cell, message):
+    book.pages = {"a": ["1", cell], "b": ["import time; time.sleep(25); open('done', 'w')"]}
+    for _ in range(2):
+        with pytest.raises(InputError, match=f"(?s)a, code cell 2.*{message}"):
+            book.run()
+    assert not (book.root / "chapters/done").exists()
+
+
+@pytest.mark.parametrize(("cautions", "stops_at"), [("strict", 2), ("error", 3), ("note", None)])
+def test_a_caution_fails_only_a_book_that_asks_and_that_knew_of_it(book, cautions, stops_at):
+    book.cautions = cautions
+    book.pages["a"] = [
+        f"import hiddenbias as hb; study = hb.read_table({str(EXAMPLE)!r})",
+        "hb.ipw(study, 'treated', 'recovered', ['age'], cluster='region');",  # A newer caution.
+        "hb.SubclassTable([9], [9], [0], [0.5]).effect();",
+    ]
+    if stops_at:
+        with pytest.raises(InputError, match=f"(?s)code cell {stops_at}.*AnalysisWarning"):
+            book.run()
+    else:
+        book.run()
+        assert re.search("Note: One arm has in.*Note: The outcome hardly varies", book.shows("a"))
