@@ -10,7 +10,7 @@ import pytest
 
 from hiddenbias import book
 from hiddenbias._cli import main
-from hiddenbias.book._site import accounts, generated, scoreboard
+from hiddenbias_site import accounts, generated
 
 ROOT = Path(__file__).parents[1]
 ROWS = """item,printed,status,pinned,finding
@@ -107,7 +107,7 @@ def test_held_out_rows_are_judged_on_the_range_and_count_as_no_reproduction(fold
         "predicted",
     ]
     assert "1.000 to 2.960" in str(ledger.show("R"))
-    page = scoreboard.overview(found) + scoreboard.detail(found, folder)
+    page = generated.overview(found) + generated.detail(found, folder)
     assert "<strong>0 reproduced</strong>" in page
     assert "<strong>6 cannot be checked</strong>" in page
     assert "1.000 to 2.960" in page
@@ -140,7 +140,7 @@ def test_every_private_row_has_a_reason_and_every_group_a_page():
     rows = list(accounts.declared(ROOT))
     assert all(row.reason for _, row in rows if row.status == "private")
     groups = {(paper, row.Index.partition(": ")[0]) for paper, row in rows if not row.retired}
-    owners = pd.read_csv(ROOT / "data/chapters.csv", index_col=["paper", "group"])["chapter"]
+    owners = pd.read_csv(ROOT / "data/book/chapters.csv", index_col=["paper", "group"])["chapter"]
     assert set(owners.index) == groups
     assert all((ROOT / f"chapters/{page}.md").exists() for page in owners)
 
@@ -175,7 +175,7 @@ def test_the_patient_file_changes_no_count():
     for part in (generated.totals, generated.discrepancies):
         assert len({part(generated.Edition(ROOT, [], each)) for each in (present, absent)}) == 1
     page = generated.scoreboard(generated.Edition(ROOT, [], absent))
-    assert page.startswith(scoreboard.overview(present))
+    assert page.startswith(generated.overview(present))
     assert "checked 15 rows against our stored summary" in page
     assert "differs, stored" in page
 
@@ -218,6 +218,6 @@ def test_new_never_overwrites(tmp_path, capsys):
     assert "_toc.yml" in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     assert main(["new", str(tmp_path / "book")]) == 0
-    assert (tmp_path / "book/data/rr1983.csv").read_bytes() == (
-        ROOT / "data/rr1983.csv"
+    assert (tmp_path / "book/data/printed/rr1983.csv").read_bytes() == (
+        ROOT / "data/printed/rr1983.csv"
     ).read_bytes()
