@@ -12,7 +12,7 @@ import pytest
 
 import hiddenbias as hb
 from hiddenbias._report.document import Picture
-from hiddenbias.plots._verdict import verdict_rows
+from hiddenbias._report.summary import verdict_rows
 
 YEAR = 365.2425
 

@@ -12,7 +12,7 @@ import hiddenbias as hb
 from hiddenbias._external import cut, engine, posterior, samplers
 from hiddenbias._external.problem import Target
 from hiddenbias._external.regressions import primary_regressions
-from hiddenbias._external.run import Run
+from hiddenbias._external.samplers import Run
 from hiddenbias._external.samples import load_samples
 
 

@@ -9,7 +9,7 @@ import real
 import simulated
 
 import hiddenbias as hb
-from hiddenbias._errors import GRAVITY
+from hiddenbias._core.errors import GRAVITY
 from hiddenbias._report import findings
 from hiddenbias._report.document import Picture
 from hiddenbias._report.summary import HIDDEN

@@ -4,31 +4,28 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from hiddenbias._confounder.scenario import ConfounderResult, binary_confounder
+from hiddenbias._confounder.model import ConfounderResult, binary_confounder, e_value
 from hiddenbias._confounder.search import (
     confounder_grid,
+    confounder_tipping_point,
     confounder_worst_case,
 )
-from hiddenbias._confounder.tipping import confounder_tipping_point
-from hiddenbias._errors import AnalysisWarning, InputError
-from hiddenbias._evalue import e_value
-from hiddenbias._external.adjustment import external_adjustment
+from hiddenbias._core.errors import AnalysisWarning, InputError
+from hiddenbias._core.results import Effect, TippingPoint
+from hiddenbias._core.table import SubclassTable
+from hiddenbias._external.methods import external_adjustment
 from hiddenbias._external.result import BayesResult, ExternalResult
-from hiddenbias._input.files import read_table
-from hiddenbias._ipw.bounds import Bounds
-from hiddenbias._ipw.region import feasible_region
+from hiddenbias._ipw.bounds import Bounds, feasible_region
 from hiddenbias._ipw.result import IPWResult
 from hiddenbias._ipw.score_error import tau_to_lambda, tau_to_odds_ratios
 from hiddenbias._ipw.weighting import ipw, ipw_mean
+from hiddenbias._reader.files import read_table
 from hiddenbias._report.analysis import analyse
 from hiddenbias._report.document import Report
-from hiddenbias._result import Effect, TippingPoint
 from hiddenbias._subclass.balance import expected_bias_removed
 from hiddenbias._subclass.loglinear import LogLinear, Subpopulations, loglinear
 from hiddenbias._subclass.selection import ModelSequence, select_model
-from hiddenbias._subclass.subclassification import Subclassification
-from hiddenbias._subclass.subclassify import subclassify
-from hiddenbias._table import SubclassTable
+from hiddenbias._subclass.subclassification import Subclassification, subclassify
 
 if TYPE_CHECKING:
     from hiddenbias import plots as plots

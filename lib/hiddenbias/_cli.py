@@ -9,8 +9,8 @@ from importlib.metadata import metadata, version
 from pathlib import Path
 from typing import NoReturn
 
-from hiddenbias._errors import ON_COMMAND_LINE, AnalysisWarning, InputError
-from hiddenbias._files import write_whole
+from hiddenbias._core.errors import ON_COMMAND_LINE, AnalysisWarning, InputError
+from hiddenbias._core.output import write_whole
 from hiddenbias._report.analysis import analyse
 
 

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._sources import CHECKPOINTS_VARIABLE, read_utf8
 from hiddenbias_site import editions
 from hiddenbias_site.progress import FAILED, Progress

@@ -19,7 +19,7 @@ from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
 
-from hiddenbias._files import write_whole
+from hiddenbias._core.output import write_whole
 from hiddenbias.book import _lindner
 from hiddenbias_site.pages import Page
 

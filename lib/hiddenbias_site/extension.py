@@ -23,7 +23,7 @@ from sphinx.config import ENUM
 from sphinx.util.docutils import SphinxDirective
 from sphinx.util.logging import WarningStreamHandler
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._sources import BOOK_VARIABLE, CHECKPOINTS_VARIABLE, read_utf8
 from hiddenbias_site import accounts, editions, generated, notebooks, pages, references
 from hiddenbias_site.build import CACHE_VARIABLE

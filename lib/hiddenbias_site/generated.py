@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hiddenbias._format import html_table
+from hiddenbias._core.output import html_table
 from hiddenbias._report.analysis import analyse
 from hiddenbias.book import _lindner, abciximab, catheterisation, lalonde
 from hiddenbias.book._ledger import PAPERS, LedgerError, format_computed, format_span

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hiddenbias._confounder.scenario import binary_confounder
-from hiddenbias._confounder.tipping import confounder_tipping_point
-from hiddenbias._errors import AnalysisWarning, InputError, listing
-from hiddenbias._external.adjustment import external_adjustment
-from hiddenbias._input import arguments
+from hiddenbias._confounder.model import binary_confounder
+from hiddenbias._confounder.search import confounder_tipping_point
+from hiddenbias._core.errors import AnalysisWarning, InputError, listing
+from hiddenbias._external.methods import external_adjustment
 from hiddenbias._ipw.weighting import ipw
-from hiddenbias._subclass.subclassify import subclassify
+from hiddenbias._study import arguments
+from hiddenbias._subclass.subclassification import subclassify
 from hiddenbias.book._sources import shipped_sources
 
 _PATIENTS, _SURVEYED = 6000, 1500

@@ -13,7 +13,7 @@ from myst_nb.core.nb_to_tokens import nb_node_to_dict
 from myst_nb.core.read import create_nb_reader
 from sphinx.util.logging import getLogger
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._sources import read_utf8
 
 _ROLE = re.compile(r"\{eval\}(`+)(.+?)\1", re.DOTALL)

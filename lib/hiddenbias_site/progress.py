@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._ledger import LedgerError
 
 FAILED = "The build failed: "

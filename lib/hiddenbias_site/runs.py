@@ -21,7 +21,7 @@ from myst_nb.core.execute.base import NotebookClientBase
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._checks import RECORDS_VARIABLE
 from hiddenbias.book._ledger import CHAPTER_VARIABLE
 from hiddenbias_site.cache import Cache, Run

@@ -13,7 +13,7 @@ from hiddenbias._core.errors import InputError
 from hiddenbias._core.results import Effect
 from hiddenbias._core.sampling import subclass_weights
 from hiddenbias._core.table import SubclassTable
-from hiddenbias._input import arguments
+from hiddenbias._study import arguments
 
 PARAMETERS = ("prevalence", "or_treatment", "or_treated", "or_control")
 # Wide enough for any use, and narrow enough that no product of odds overflows.

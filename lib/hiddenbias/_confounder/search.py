@@ -25,8 +25,8 @@ from hiddenbias._core import Array
 from hiddenbias._core.results import TippingPoint, first_crossing
 from hiddenbias._core.sampling import require_events, subclass_weights
 from hiddenbias._core.table import SubclassTable, cell_sizes
-from hiddenbias._input import arguments
-from hiddenbias._input.covariates import Coded
+from hiddenbias._study import arguments
+from hiddenbias._study.covariates import Coded
 
 _RESULTS = ("treated", "control", "estimate", "se", "lower", "upper", "risk_ratio", "odds_ratio")
 _CELLS_PER_BLOCK = 10_000  # Small enough that the temporaries stay in cache.

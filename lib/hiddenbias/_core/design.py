@@ -10,10 +10,15 @@ import pandas as pd
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._core.regression import BinaryFit, Terms, culprits, fit_binary
-from hiddenbias._input import arguments
-from hiddenbias._input.covariates import Coded, missingness
-from hiddenbias._input.matrix import ModelMatrix, model_matrix, set_aside_notes
-from hiddenbias._input.study import Study
+from hiddenbias._study import arguments
+from hiddenbias._study.covariates import (
+    Coded,
+    ModelMatrix,
+    missingness,
+    model_matrix,
+    set_aside_notes,
+)
+from hiddenbias._study.study import Study
 
 _ROWS_PER_COLUMN = 3  # In a pattern's rarer arm, for it to get a model of its own.
 

@@ -13,7 +13,7 @@ from scipy.special import expit, log_expit, log_ndtr, ndtr
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, listing
-from hiddenbias._input.covariates import Coded, check_products, missingness, product_label, products
+from hiddenbias._study.covariates import Coded, check_products, missingness, product_label, products
 
 _BLOCK_ROWS = 8192
 

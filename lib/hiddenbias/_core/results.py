@@ -13,7 +13,7 @@ from scipy.special import ndtr, stdtr
 
 from hiddenbias._core import Array
 from hiddenbias._core.output import as_text, html_table
-from hiddenbias._input.arguments import critical_value
+from hiddenbias._study.arguments import critical_value
 
 ESTIMANDS = {"ate": "average treatment effect", "att": "average effect on the treated"}
 

@@ -14,9 +14,9 @@ from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, Note, option, warn
 from hiddenbias._core.regression import effective_size
 from hiddenbias._core.results import ESTIMANDS
-from hiddenbias._input import arguments, suspicions
-from hiddenbias._input.arguments import critical_value
-from hiddenbias._input.study import Study
+from hiddenbias._study import arguments, suspicions
+from hiddenbias._study.arguments import critical_value
+from hiddenbias._study.study import Study
 
 _FEW_EVENTS, _SMALL_SHARE = 5, 0.1
 _FEW_CLUSTERS = 10

@@ -12,7 +12,7 @@ from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._core.output import html_table
 from hiddenbias._core.results import ESTIMANDS, Effect
 from hiddenbias._core.sampling import Sampling, Tally, sparse_notes
-from hiddenbias._input import arguments
+from hiddenbias._study import arguments
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaincinv, softmax
 
-from hiddenbias._design import effective_size
-from hiddenbias._errors import InputError
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError
+from hiddenbias._core.regression import effective_size
 from hiddenbias._external.model import Density, Problem, Target
 from hiddenbias._external.regressions import Survey
 from hiddenbias._external.samplers import density_of
-from hiddenbias._types import Array
 
 Objective = Callable[[Array], tuple[Any, Array]]  # As a Density is called.
 _SCORES, _DRAWS_EACH = 64, 64

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from hiddenbias._core import Array
 from hiddenbias._external import model
 from hiddenbias._external.model import COEFFICIENTS, GRADIENT, Nodes, Sample, Spline, Target
-from hiddenbias._types import Array
 
 _BLOCK = 256  # Rows whose chances at every node fit the processor's cache.
 _LANES = 32

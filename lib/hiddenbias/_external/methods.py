@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, expit
 
-from hiddenbias._errors import InputError, in_python, warn
+from hiddenbias._core import Array, Frame, Names, Seed
+from hiddenbias._core.errors import InputError, in_python, warn
 from hiddenbias._external import fitting, samplers
 from hiddenbias._external.model import Problem, Target
 from hiddenbias._external.regressions import (
@@ -23,8 +24,7 @@ from hiddenbias._external.regressions import (
 from hiddenbias._external.result import BayesResult, ExternalResult, Standardiser
 from hiddenbias._external.samplers import Run
 from hiddenbias._external.samples import Samples, load_samples
-from hiddenbias._input import arguments, columns
-from hiddenbias._types import Array, Names, Seed
+from hiddenbias._study import arguments, columns
 
 PAPER_PRIOR_SD = math.log(15) / 2
 _FEEDBACK_LEVEL = 0.01
@@ -42,8 +42,8 @@ class Settings(NamedTuple):
 
 
 def external_adjustment(
-    primary: pd.DataFrame,
-    validation: pd.DataFrame | None,
+    primary: Frame,
+    validation: Frame | None,
     treatment: Hashable,
     outcome: Hashable,
     measured: Names | None,

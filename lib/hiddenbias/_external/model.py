@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hiddenbias._types import Array
+from hiddenbias._core import Array
 
 Back = Callable[..., Any]
 COEFFICIENTS, VALUE, GRADIENT = range(3)  # How far an evaluation goes.

@@ -20,9 +20,9 @@ from unittest import mock
 
 import numpy as np
 
+from hiddenbias._core import Array
 from hiddenbias._external.kernel import Density
 from hiddenbias._external.model import COEFFICIENTS, GRADIENT, Target
-from hiddenbias._types import Array
 
 with (
     tempfile.TemporaryDirectory() as _folder,

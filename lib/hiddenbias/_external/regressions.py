@@ -8,14 +8,12 @@ from scipy.interpolate import BSpline, CubicSpline
 from scipy.optimize import approx_fprime
 from scipy.special import expit
 
-from hiddenbias._errors import InputError, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, warn
+from hiddenbias._core.regression import culprits, fit_binary
 from hiddenbias._external.model import Problem, Sample, Spline
 from hiddenbias._external.samples import Samples
-from hiddenbias._input.covariates import Coded
-from hiddenbias._input.matrix import independent_columns
-from hiddenbias._propensity import culprits
-from hiddenbias._regression import fit_binary
-from hiddenbias._types import Array
+from hiddenbias._study.covariates import Coded, independent_columns
 
 
 class Regression(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hiddenbias._errors import InputError
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError
+from hiddenbias._core.results import ESTIMANDS, Effect, Estimate, interval_frame
 from hiddenbias._external.model import Problem
-from hiddenbias._input import arguments
-from hiddenbias._result import ESTIMANDS, Effect, Estimate, interval_frame
-from hiddenbias._types import Array
+from hiddenbias._study import arguments
 
 BIAS_MODELS = ("spline", "score")
 _MOST_ROWS, _MOST_DRAWS = 500, 1000

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtri
 from tqdm import tqdm
 
-from hiddenbias._errors import warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import warn
 from hiddenbias._external.model import COEFFICIENTS, Density, Target
-from hiddenbias._types import Array
 
 _SLOW = 5  # Seconds.
 _LONGEST_PATH, _MOST_LEAPS = 3.0, 128  # The path is in posterior standard deviations.

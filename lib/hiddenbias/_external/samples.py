@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, ndtri
 
-from hiddenbias._errors import InputError, Note, in_python, listing, option, warn
-from hiddenbias._input import arguments, columns, suspicions
-from hiddenbias._input.covariates import Coded, code_all, is_identifier_name
-from hiddenbias._input.matrix import model_matrix, set_aside_notes
-from hiddenbias._input.study import appendix_b, check_roles, declared, label_of, unique_names
-from hiddenbias._terms import Product, Terms, distinct_values
-from hiddenbias._types import Array
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, Note, in_python, listing, option, warn
+from hiddenbias._core.regression import Product, Terms, distinct_values
+from hiddenbias._study import arguments, columns, suspicions
+from hiddenbias._study.covariates import (
+    Coded,
+    code_all,
+    is_identifier_name,
+    model_matrix,
+    set_aside_notes,
+)
+from hiddenbias._study.study import appendix_b, check_roles, declared, label_of, unique_names
 
 _FALSE_ALARMS = 0.01
 _CRUDE = "the crude risk difference"
@@ -132,8 +137,8 @@ def _stack(frames: list[pd.DataFrame], name: Hashable) -> pd.Series:
 
 
 def load_samples(
-    primary: pd.DataFrame,
-    validation: pd.DataFrame | None,
+    primary: Frame,
+    validation: Frame | None,
     treatment: Hashable,
     outcome: Hashable,
     measured: Any,

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError
-from hiddenbias._input import arguments
-from hiddenbias._result import Result
-from hiddenbias._types import Array
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError
+from hiddenbias._core.results import Result
+from hiddenbias._study import arguments
 
 _SLACK = 1e-9
 EMPTY = (

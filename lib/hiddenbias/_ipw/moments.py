@@ -14,13 +14,12 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from hiddenbias._clusters import small_sample_factor
+from hiddenbias._core import Array
+from hiddenbias._core.design import PropensityModel
+from hiddenbias._core.regression import fit_binary
+from hiddenbias._core.sampling import Tally, small_sample_factor
 from hiddenbias._ipw.bounds import Target
 from hiddenbias._ipw.score_error import MAX_TAU, conditional_variance
-from hiddenbias._propensity import PropensityModel
-from hiddenbias._regression import fit_binary
-from hiddenbias._sparse import Tally
-from hiddenbias._types import Array
 
 EDGE = 1e-15  # Keeps 1/S and 1/(1 - S) finite where a fitted score rounds to 0 or 1.
 _BATCH = 50  # Bootstrap samples to a task.

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hiddenbias._errors import InputError, option, warn
-from hiddenbias._input import arguments
+from hiddenbias._core import Array, Seed
+from hiddenbias._core.design import PropensityModel
+from hiddenbias._core.errors import InputError, option, warn
+from hiddenbias._core.results import Effect, TippingPoint, first_crossing, interval_frame
+from hiddenbias._core.sampling import require_events
 from hiddenbias._ipw.bounds import EMPTY, Bounds, Target
 from hiddenbias._ipw.moments import (
     NO_ERROR,
@@ -20,10 +23,7 @@ from hiddenbias._ipw.moments import (
     leave_out,
 )
 from hiddenbias._ipw.score_error import MAX_TAU, compatible_range, tau_to_lambda
-from hiddenbias._propensity import PropensityModel
-from hiddenbias._result import Effect, TippingPoint, first_crossing, interval_frame
-from hiddenbias._sparse import require_events
-from hiddenbias._types import Array, Seed
+from hiddenbias._study import arguments
 
 _BLOCK = 500  # Values of ρ to solve at once, each at 23 sets of means.
 

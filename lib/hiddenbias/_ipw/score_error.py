@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from hiddenbias._input import arguments
-from hiddenbias._types import Array
+from hiddenbias._core import Array
+from hiddenbias._study import arguments
 
 MAX_TAU = 100.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._clusters import cluster_notes
-from hiddenbias._design import Design, effective_size
-from hiddenbias._errors import InputError, in_python, option, warn
-from hiddenbias._input import arguments, columns, suspicions
-from hiddenbias._input.study import Study, check_roles, load_study
+from hiddenbias._core import Array, Frame, Names
+from hiddenbias._core.design import Design, trimmed
+from hiddenbias._core.errors import InputError, in_python, option, warn
+from hiddenbias._core.regression import Terms, effective_size
+from hiddenbias._core.results import ESTIMANDS
+from hiddenbias._core.sampling import Tally, cluster_notes, sparse_notes
 from hiddenbias._ipw.bounds import Target
 from hiddenbias._ipw.moments import EDGE, NO_ERROR, Rows
 from hiddenbias._ipw.result import IPWResult, estimate_from
-from hiddenbias._propensity import trimmed
-from hiddenbias._result import ESTIMANDS
-from hiddenbias._sparse import Tally, sparse_notes
-from hiddenbias._terms import Terms
-from hiddenbias._types import Array, Frame, Names
+from hiddenbias._study import arguments, columns, suspicions
+from hiddenbias._study.study import Study, check_roles, load_study
 
 _LINKS = ("probit", "logit")
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, in_python, listing, option, warn
 from hiddenbias._study import arguments, columns
 from hiddenbias._study.suspicions import WORDS_KEY
-from hiddenbias._types import Array
 
 MARKERS = {"", "na", "n/a", "#n/a", "#na", "nan", "null", "#null!", "<na>", ".", "\\n"}
 # These may be real levels of a factor, so they count as missing only among numbers or yes/no.

@@ -17,11 +17,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._core import Names
+from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._reader import cells, formats, rows
 from hiddenbias._reader.cells import Options
 from hiddenbias._study import columns
-from hiddenbias._types import Names
 
 MAX_TEXT_BYTES = 500_000_000
 MAX_FILE_BYTES = 4_000_000_000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._reader.cells import Options, as_amounts, blank, is_code
 from hiddenbias._reader.rows import CUT_SHORT, Row
 

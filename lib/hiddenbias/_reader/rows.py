@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing, option, warn
+from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._reader.cells import AMONG_NUMBERS, MARKERS
 from hiddenbias._study.columns import undecorated
 

@@ -12,20 +12,19 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hiddenbias._design import Design
-from hiddenbias._errors import AnalysisWarning, InputError, Note, first_sentence, option, warn
-from hiddenbias._input import arguments, columns
-from hiddenbias._input.files import read
-from hiddenbias._input.options import Options
-from hiddenbias._input.study import load_study
+from hiddenbias._core import Duration, Frame, Names, Seed
+from hiddenbias._core.design import Design
+from hiddenbias._core.errors import AnalysisWarning, InputError, Note, first_sentence, option, warn
+from hiddenbias._core.regression import Terms
+from hiddenbias._core.results import ESTIMANDS
+from hiddenbias._reader.cells import Options
+from hiddenbias._reader.files import read
 from hiddenbias._report.document import Report, Section
 from hiddenbias._report.findings import Adjustment, Findings, adjust, find
-from hiddenbias._result import ESTIMANDS
+from hiddenbias._study import arguments, columns
+from hiddenbias._study.study import load_study
 from hiddenbias._subclass.comparison import Outcome
-from hiddenbias._subclass.strata import Plan
-from hiddenbias._subclass.subclassify import form
-from hiddenbias._terms import Terms
-from hiddenbias._types import Duration, Frame, Names, Seed
+from hiddenbias._subclass.strata import Plan, form
 
 Table: TypeAlias = Frame | str | PathLike[str]
 _Part = TypeVar("_Part")

@@ -13,10 +13,9 @@ from typing import Any, TypeAlias
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from hiddenbias._files import write_whole
-from hiddenbias._format import html_table
-from hiddenbias._input import arguments
-from hiddenbias._result import Effect
+from hiddenbias._core.output import html_table, write_whole
+from hiddenbias._core.results import Effect
+from hiddenbias._study import arguments
 
 _STYLE = """
 body { font: 1rem/1.55 system-ui, sans-serif; color: #1a1a1a; background: white;

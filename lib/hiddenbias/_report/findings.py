@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._design import Design
-from hiddenbias._errors import AnalysisWarning, InputError, Note, option, warn
+from hiddenbias._core import Array, Seed
+from hiddenbias._core.design import Design
+from hiddenbias._core.errors import AnalysisWarning, InputError, Note, option, warn
+from hiddenbias._core.regression import Terms
+from hiddenbias._core.results import Effect
+from hiddenbias._core.table import SubclassTable
 from hiddenbias._external.methods import METHODS, Settings
 from hiddenbias._external.result import ExternalResult
-from hiddenbias._external.run import Run
+from hiddenbias._external.samplers import Run
 from hiddenbias._external.samples import Samples, load_samples
-from hiddenbias._input import arguments, columns
 from hiddenbias._ipw.moments import EDGE
 from hiddenbias._ipw.result import IPWResult
 from hiddenbias._ipw.weighting import weigh
-from hiddenbias._result import Effect
+from hiddenbias._study import arguments, columns
 from hiddenbias._subclass.comparison import Comparison, Outcome, compare
 from hiddenbias._subclass.diagnosis import Diagnosis, diagnose
 from hiddenbias._subclass.strata import Plan, Strata, stratify
 from hiddenbias._subclass.subclassification import Subclassification, presented
-from hiddenbias._table import SubclassTable
-from hiddenbias._terms import Terms
-from hiddenbias._types import Array, Seed
 
 COMPARED = ("NAIVE", "FREQ", "BAYES")
 CENSORED = "The method does not allow for a censored outcome."

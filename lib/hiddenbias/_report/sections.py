@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._confounder.scenario import binary_confounder
-from hiddenbias._confounder.tipping import change_in_words, confounder_tipping_point
-from hiddenbias._errors import InputError, option
-from hiddenbias._evalue import e_value
+from hiddenbias._confounder.model import binary_confounder, e_value
+from hiddenbias._confounder.search import (
+    benchmark,
+    benchmark_table,
+    binary_covariates,
+    change_in_words,
+    confounder_tipping_point,
+)
+from hiddenbias._core.errors import InputError, option
+from hiddenbias._core.results import TippingPoint, interval_frame
+from hiddenbias._core.table import SubclassTable
 from hiddenbias._ipw.score_error import tau_to_odds_ratios
 from hiddenbias._report.document import Block, Picture, Section
 from hiddenbias._report.findings import CENSORED, Adjustment, Findings, direction
-from hiddenbias._result import TippingPoint, interval_frame
-from hiddenbias._subclass.benchmarks import benchmark, benchmark_table, binary_covariates
 from hiddenbias._subclass.comparison import Outcome
-from hiddenbias._table import SubclassTable
 from hiddenbias.plots._adjustment import love_of, scores
 from hiddenbias.plots._sensitivity import bound_contours, confounder_contours
 

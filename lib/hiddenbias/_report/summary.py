@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hiddenbias._errors import Note
+from hiddenbias._core.errors import Note
+from hiddenbias._core.results import Effect
 from hiddenbias._report.document import Picture, Report, Section
 from hiddenbias._report.findings import Adjustment, Findings, direction
 from hiddenbias._report.sections import event_of
-from hiddenbias._result import Effect
 from hiddenbias.plots._style import BLUE, GREY, ORANGE, axes, plain
 
 _CAVEAT = (

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from hiddenbias._errors import InputError, Note, listing
+from hiddenbias._core import Array, Duration, Seed
+from hiddenbias._core.errors import InputError, Note, listing
 from hiddenbias._study import columns
-from hiddenbias._types import Array, Duration, Seed
 
 MAX_GRID = 10_000_000
 _UNITS = {"minute": "m", "hour": "h", "day": "D", "week": "W", "month": "M", "year": "Y"}

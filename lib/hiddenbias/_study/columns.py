@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, Note, listing, option, warn
-from hiddenbias._types import Array, Frame
+from hiddenbias._core import Array, Frame
+from hiddenbias._core.errors import InputError, Note, listing, option, warn
 
 # What other libraries call the methods that run a lazy table, or convert one.
 _TO_PANDAS = ("toPandas", "collect", "compute", "to_pandas", "read_pandas", "to_df")

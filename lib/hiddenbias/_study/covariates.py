@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, in_python, listing, option, warn
 from hiddenbias._study import columns
-from hiddenbias._types import Array
 
 MAX_LEVELS = 500
 MAX_CELLS = 500_000_000

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._errors import InputError, in_python, listing, option, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, in_python, listing, option, warn
 from hiddenbias._study import arguments, columns, suspicions
 from hiddenbias._study.covariates import Coded, code_all, spelling_notes
-from hiddenbias._types import Array
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, chdtrc
 
-from hiddenbias._errors import listing, option, warn
+from hiddenbias._core import Array
+from hiddenbias._core.errors import listing, option, warn
 from hiddenbias._study import columns
 from hiddenbias._study.covariates import Coded, few_whole_numbers, is_identifier_name
-from hiddenbias._types import Array
 
 WORDS_KEY = "hiddenbias_words_read_as_missing"  # In a frame's attrs, by column.
 _CODE = re.compile(r"-\d{1,2}|-?(9+[5-9]|9|8{2,}|7{2,}|6{3,})(\.9+)?|-10{2,}")

@@ -8,9 +8,8 @@ from scipy.special import chdtri, fdtrc, ndtri
 
 from hiddenbias._core import Array
 from hiddenbias._core.regression import distinct_values, weighted_gram
-from hiddenbias._input import arguments
-from hiddenbias._input.covariates import Coded, product_label, standardised
-from hiddenbias._input.matrix import model_matrix
+from hiddenbias._study import arguments
+from hiddenbias._study.covariates import Coded, model_matrix, product_label, standardised
 
 BALANCED = 0.1  # The largest standardised difference that is usually accepted.
 _ROUNDING = 1e-18  # A mean square this small, on standardised values, is zero.

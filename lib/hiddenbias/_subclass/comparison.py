@@ -12,8 +12,8 @@ from hiddenbias._core.errors import InputError, option, warn
 from hiddenbias._core.results import ESTIMANDS, Effect
 from hiddenbias._core.sampling import Sampling, Tally, cluster_notes, sparse_notes
 from hiddenbias._core.table import SubclassTable, cell_sizes
-from hiddenbias._input import arguments, columns, follow_up
-from hiddenbias._input.study import Study
+from hiddenbias._study import arguments, columns, suspicions
+from hiddenbias._study.study import Study
 from hiddenbias._subclass.balance import Cells, summarise
 from hiddenbias._subclass.strata import BIAS_THAT_MATTERS, Strata
 from hiddenbias._subclass.survival import KaplanMeier, censoring_notes
@@ -66,7 +66,7 @@ def observe(study: Study, outcome: Outcome, needs_binary: bool = False) -> Obser
     if outcome.time is None:
         values, binary = columns.outcome_values(column, outcome.positive, needs_binary)
     else:
-        notes += follow_up.reversed_event(column) if outcome.positive is None else []
+        notes += suspicions.reversed_event(column) if outcome.positive is None else []
         times, values = outcome.follow_up(study)
     return Observed(outcome, replace(study, notes=study.notes + notes), keep, values, binary, times)
 
@@ -75,7 +75,7 @@ def compare(strata: Strata, outcome: Outcome, needs_binary: bool = False) -> "Co
     observed = observe(strata.design.study, outcome, needs_binary)
     if outcome.time is None:
         return Comparison(strata, observed)
-    at, notes = follow_up.horizon(outcome.at, column := observed.study.column(outcome.time))
+    at, notes = arguments.horizon(outcome.at, column := observed.study.column(outcome.time))
     unit = " days" * (column.dtype.kind == "m")
     outcome = replace(outcome, at=arguments.number("at", at, 0), unit=unit)
     return Comparison(strata, observed._replace(outcome=outcome), notes)

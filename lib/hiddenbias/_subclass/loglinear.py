@@ -12,8 +12,8 @@ from scipy.special import chdtrc, rel_entr
 from hiddenbias._core import Array, Frame, Names
 from hiddenbias._core.errors import InputError, listing, warn
 from hiddenbias._core.results import Result
-from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import levels, spelling_notes
+from hiddenbias._study import arguments, columns
+from hiddenbias._study.covariates import levels, spelling_notes
 from hiddenbias._subclass.comparison import Outcome
 from hiddenbias._subclass.strata import Strata
 

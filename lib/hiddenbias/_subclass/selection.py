@@ -13,9 +13,9 @@ from hiddenbias._core import Array, Frame, Names
 from hiddenbias._core.errors import InputError, warn
 from hiddenbias._core.regression import Product, Terms, continuous_names
 from hiddenbias._core.results import Result
-from hiddenbias._input import arguments, columns
-from hiddenbias._input.covariates import check_products, standardised
-from hiddenbias._input.study import Study
+from hiddenbias._study import arguments, columns
+from hiddenbias._study.covariates import check_products, standardised
+from hiddenbias._study.study import Study
 from hiddenbias._subclass.strata import Plan, Strata, stratify
 from hiddenbias._subclass.subclassification import Subclassification, first_design, presented
 

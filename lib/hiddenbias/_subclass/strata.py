@@ -15,9 +15,9 @@ from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._core.regression import Product
 from hiddenbias._core.sampling import subclass_weights
 from hiddenbias._core.table import cell_sizes
-from hiddenbias._input import arguments
-from hiddenbias._input.covariates import Coded
-from hiddenbias._input.study import Study
+from hiddenbias._study import arguments
+from hiddenbias._study.covariates import Coded
+from hiddenbias._study.study import Study
 from hiddenbias._subclass.balance import BALANCED, balance_table, product_balance, summarise
 
 _TIE = 1e-12

@@ -16,9 +16,9 @@ from hiddenbias._core.errors import InputError, warn
 from hiddenbias._core.regression import Terms, continuous_names
 from hiddenbias._core.results import Effect, Result
 from hiddenbias._core.table import SubclassTable, cell_sizes
-from hiddenbias._input import arguments, columns, follow_up
-from hiddenbias._input.covariates import value_indicators
-from hiddenbias._input.study import Study, load_study
+from hiddenbias._study import arguments, columns
+from hiddenbias._study.covariates import value_indicators
+from hiddenbias._study.study import Study, load_study
 from hiddenbias._subclass.balance import balance_table
 from hiddenbias._subclass.comparison import Outcome, compare, observe
 from hiddenbias._subclass.loglinear import Subpopulations, subpopulations
@@ -167,7 +167,7 @@ class Subclassification(Result):
         if at is None:
             horizon = times[curves.last].min()
             at = np.unique([0, *times[(events == 1) & (times <= horizon)], horizon])
-        at, notes = follow_up.horizon(at, study.column(time))
+        at, notes = arguments.horizon(at, study.column(time))
         for note in notes:
             warn(note)
         when = np.atleast_1d(arguments.numbers("at", at, 0))

@@ -7,8 +7,8 @@ from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, warn
 from hiddenbias._core.regression import Terms, continuous_names
 from hiddenbias._core.sampling import small_sample_factor
-from hiddenbias._input.covariates import standardised
-from hiddenbias._input.study import Study
+from hiddenbias._study.covariates import standardised
+from hiddenbias._study.study import Study
 
 _ASSUMPTION = (
     "The estimate assumes that subjects who were censored had the same outlook as those who "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hiddenbias._format import format_number, html_table
+from hiddenbias._core.output import format_number, html_table
 from hiddenbias.book._checks import building
 from hiddenbias.book._display import Shown, readable_labels
 from hiddenbias.book._ledger import Ledger, LedgerError, half_unit, read_rows, rounds_to

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from hiddenbias._errors import AnalysisWarning, Note
-from hiddenbias._format import as_text, html_table
+from hiddenbias._core.errors import AnalysisWarning, Note
+from hiddenbias._core.output import as_text, html_table
 from hiddenbias._report.document import Section
 from hiddenbias.book._checks import building
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._checks import object_to
 from hiddenbias.book._ledger import rounds_to
 from hiddenbias.book._sources import data_file, read_listing

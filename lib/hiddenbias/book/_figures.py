@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._confounder.search import confounder_grid
+from hiddenbias._core.table import SubclassTable
 from hiddenbias._ipw.result import IPWResult
-from hiddenbias._table import SubclassTable
 from hiddenbias.book._checks import building
 from hiddenbias.book._display import Shown, as_pdf
 

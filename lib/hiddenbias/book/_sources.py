@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hiddenbias._errors import InputError, listing
+from hiddenbias._core.errors import InputError, listing
 
 BOOK_VARIABLE = "HIDDENBIAS_BOOK"
 CHECKPOINTS_VARIABLE = "HIDDENBIAS_CHECKPOINTS"

@@ -11,15 +11,15 @@ import pandas as pd
 from scipy import stats
 from scipy.interpolate import make_interp_spline
 
-from hiddenbias._errors import AnalysisWarning, InputError, warn
-from hiddenbias._files import write_whole
-from hiddenbias._input import arguments
-from hiddenbias._input.files import read_table
+from hiddenbias._core import Array
+from hiddenbias._core.errors import AnalysisWarning, InputError, warn
+from hiddenbias._core.output import write_whole
 from hiddenbias._ipw.moments import NO_ERROR, Moments, Strength, Target
 from hiddenbias._ipw.result import IPWResult, estimate_from, strength_of
 from hiddenbias._ipw.score_error import tau_to_lambda
 from hiddenbias._ipw.weighting import ipw
-from hiddenbias._types import Array
+from hiddenbias._reader.files import read_table
+from hiddenbias._study import arguments
 from hiddenbias.book import _lindner
 from hiddenbias.book._figures import TAUS
 from hiddenbias.book._ledger import LedgerError

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
+from hiddenbias._core import Array
+from hiddenbias._core.regression import fit_binary
 from hiddenbias._external.result import ExternalResult
-from hiddenbias._regression import fit_binary
-from hiddenbias._types import Array
 from hiddenbias.book._sources import counted_rows, data_file
 
 EXPOSURE, OUTCOME, WEIGHT = "High exposure", "Low birthweight", "Survey weight"

@@ -4,7 +4,7 @@ import hashlib
 
 import pandas as pd
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 
 CHECKSUM = "24117524e8a5d59d6bd8f48dd074374a6e267f30434048b0162a5919c35bf803"
 TREATMENT = "Catheter"

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from hiddenbias._subclass.subclassify import subclassify
-from hiddenbias._table import SubclassTable
+from hiddenbias._core.table import SubclassTable
+from hiddenbias._subclass.subclassification import subclassify
 from hiddenbias.book._ledger import Ledger
 from hiddenbias.book._sources import counted_rows
 

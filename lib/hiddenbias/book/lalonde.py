@@ -4,7 +4,7 @@ from importlib.metadata import distribution
 
 import pandas as pd
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book.catheterisation import checksum
 
 CHECKSUM = "e4612dd0ee4b0e89cd8a907600d08d621dba5b054eeb8d3fbd97ed66f49b7b74"

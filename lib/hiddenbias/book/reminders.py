@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from hiddenbias._core import Array
 from hiddenbias._ipw.moments import Moments, Rows, Strength, Target
 from hiddenbias._ipw.result import IPWResult, estimate_from
-from hiddenbias._types import Array
 from hiddenbias.book._ledger import allowed_by, read_rows
 from hiddenbias.book._sources import data_file
 

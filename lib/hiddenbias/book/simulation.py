@@ -19,13 +19,13 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from hiddenbias._errors import AnalysisWarning, InputError
+from hiddenbias._core.errors import AnalysisWarning, InputError
+from hiddenbias._core.output import write_whole
 from hiddenbias._external.methods import METHODS, Settings
 from hiddenbias._external.result import BayesResult
 from hiddenbias._external.samplers import Run, accelerators, advise_if_slow
 from hiddenbias._external.samples import Samples, load_samples
-from hiddenbias._files import write_whole
-from hiddenbias._input import arguments
+from hiddenbias._study import arguments
 from hiddenbias.book._sources import CHECKPOINTS_VARIABLE, reachable_code
 
 SIZES = (100, 250, 500, 1000)

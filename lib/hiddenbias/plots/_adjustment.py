@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from hiddenbias._errors import InputError, listing
+from hiddenbias._core import Array
+from hiddenbias._core.errors import InputError, listing
 from hiddenbias._external.result import BayesResult, ExternalResult
-from hiddenbias._input import arguments
+from hiddenbias._study import arguments
 from hiddenbias._subclass.selection import ModelSequence
 from hiddenbias._subclass.subclassification import Subclassification
-from hiddenbias._types import Array
 from hiddenbias.plots._style import BLUE, COLOURS, GREY, ORANGE, axes, legend_above, plain
 
 _ARMS = {"treated": ORANGE, "control": BLUE}

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._confounder.model import direction_of
 from hiddenbias._confounder.search import confounder_grid
-from hiddenbias._input import arguments
+from hiddenbias._core import Array
+from hiddenbias._core.table import SubclassTable
 from hiddenbias._ipw.bounds import Arm
 from hiddenbias._ipw.bounds import feasible_region as region_of
 from hiddenbias._ipw.result import IPWResult
 from hiddenbias._ipw.score_error import MAX_TAU
-from hiddenbias._table import SubclassTable
-from hiddenbias._types import Array
+from hiddenbias._study import arguments
 from hiddenbias.plots._style import BLUE, COLOURS, GREEN, GREY, ORANGE, axes, legend_above, plain
 
 _RHO, _TAU = "ρ (link to the outcome)", "τ (link to treatment)"

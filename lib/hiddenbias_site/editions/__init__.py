@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 
 PLACES = {"lite": "lite", "pdf": "hidden-bias.pdf", "slides": "slides"}
 SLOT = '<p class="hb-editions"></p>'

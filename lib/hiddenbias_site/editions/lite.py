@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import nbformat
 import pandas as pd
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias.book._sources import data_in, read_listing, tables_in
 from hiddenbias_site import editions
 

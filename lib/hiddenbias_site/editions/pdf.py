@@ -4,7 +4,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias_site import editions
 
 _DEBIAN = "texlive-xetex latexmk fonts-freefont-otf texlive-fonts-recommended tex-gyre"

@@ -10,7 +10,7 @@ from typing import Any
 
 import jupytext
 
-from hiddenbias._errors import InputError
+from hiddenbias._core.errors import InputError
 from hiddenbias_site import editions
 
 _FIGURE = re.compile(r"!\[([^\]]+)\]\(([\w-]+)\)")

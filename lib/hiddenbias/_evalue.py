@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._confounder.model import e_value

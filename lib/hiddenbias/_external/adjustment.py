@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._external.methods import external_adjustment

@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._external.samplers import Run

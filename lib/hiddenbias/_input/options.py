@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._reader.cells import Options

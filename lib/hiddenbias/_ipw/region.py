@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._ipw.bounds import feasible_region

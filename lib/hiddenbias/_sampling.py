@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._core.sampling import Sampling

@@ -1,3 +1,0 @@
-# SHIM
-from hiddenbias._subclass.balance import Cells
-from hiddenbias._subclass.balance import summarise

@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._subclass.balance import product_balance

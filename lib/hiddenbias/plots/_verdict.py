@@ -1,2 +1,0 @@
-# SHIM
-from hiddenbias._report.summary import verdict_rows
