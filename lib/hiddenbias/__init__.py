@@ -11,8 +11,8 @@ from hiddenbias._confounder.search import (
     confounder_worst_case,
 )
 from hiddenbias._core.errors import AnalysisWarning, InputError
-from hiddenbias._core.results import Effect, TippingPoint
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.results import Effect, TippingPoint
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._external.methods import external_adjustment
 from hiddenbias._external.result import BayesResult, ExternalResult
 from hiddenbias._ipw.bounds import Bounds, feasible_region

@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp
 
 import hiddenbias as hb
 from hiddenbias import book
-from hiddenbias._core.regression import fit_binary
+from hiddenbias._estimation.regression import fit_binary
 from hiddenbias.book import birthweight
 from hiddenbias.book.birthweight import EXPOSURE, MEASURED, OUTCOME, UNMEASURED, WEIGHT
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError
-from hiddenbias._core.results import Effect
-from hiddenbias._core.sampling import subclass_weights
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.results import Effect
+from hiddenbias._estimation.sampling import subclass_weights
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._study import arguments
 
 PARAMETERS = ("prevalence", "or_treatment", "or_treated", "or_control")

@@ -22,9 +22,9 @@ from hiddenbias._confounder.model import (
     parameter_range,
 )
 from hiddenbias._core import Array
-from hiddenbias._core.results import TippingPoint, first_crossing
-from hiddenbias._core.sampling import require_events, subclass_weights
-from hiddenbias._core.table import SubclassTable, cell_sizes
+from hiddenbias._estimation.results import TippingPoint, first_crossing
+from hiddenbias._estimation.sampling import require_events, subclass_weights
+from hiddenbias._estimation.table import SubclassTable, cell_sizes
 from hiddenbias._study import arguments
 from hiddenbias._study.covariates import Coded
 

@@ -11,7 +11,7 @@ from scipy.special import gammaincinv, softmax
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError
-from hiddenbias._core.regression import effective_size
+from hiddenbias._estimation.regression import effective_size
 from hiddenbias._external.model import Density, Problem, Target
 from hiddenbias._external.regressions import Survey
 from hiddenbias._external.samplers import density_of

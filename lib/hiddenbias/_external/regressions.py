@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, warn
-from hiddenbias._core.regression import culprits, fit_binary
+from hiddenbias._estimation.regression import culprits, fit_binary
 from hiddenbias._external.model import Problem, Sample, Spline
 from hiddenbias._external.samples import Samples
 from hiddenbias._study.covariates import Coded, independent_columns

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError
-from hiddenbias._core.results import ESTIMANDS, Effect, Estimate, interval_frame
+from hiddenbias._estimation.results import ESTIMANDS, Effect, Estimate, interval_frame
 from hiddenbias._external.model import Problem
 from hiddenbias._study import arguments
 

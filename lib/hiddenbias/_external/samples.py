@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc, ndtri
 
-from hiddenbias._core import Array
+from hiddenbias._core import Array, Frame
 from hiddenbias._core.errors import InputError, Note, in_python, listing, option, warn
-from hiddenbias._core.regression import Product, Terms, distinct_values
+from hiddenbias._estimation.regression import Product, Terms, distinct_values
 from hiddenbias._study import arguments, columns, suspicions
 from hiddenbias._study.covariates import (
     Coded,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError
-from hiddenbias._core.results import Result
+from hiddenbias._estimation.results import Result
 from hiddenbias._study import arguments
 
 _SLACK = 1e-9

@@ -15,9 +15,9 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from hiddenbias._core import Array
-from hiddenbias._core.design import PropensityModel
-from hiddenbias._core.regression import fit_binary
-from hiddenbias._core.sampling import Tally, small_sample_factor
+from hiddenbias._estimation.design import PropensityModel
+from hiddenbias._estimation.regression import fit_binary
+from hiddenbias._estimation.sampling import Tally, small_sample_factor
 from hiddenbias._ipw.bounds import Target
 from hiddenbias._ipw.score_error import MAX_TAU, conditional_variance
 

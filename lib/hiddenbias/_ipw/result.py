@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hiddenbias._core import Array, Seed
-from hiddenbias._core.design import PropensityModel
 from hiddenbias._core.errors import InputError, option, warn
-from hiddenbias._core.results import Effect, TippingPoint, first_crossing, interval_frame
-from hiddenbias._core.sampling import require_events
+from hiddenbias._estimation.design import PropensityModel
+from hiddenbias._estimation.results import Effect, TippingPoint, first_crossing, interval_frame
+from hiddenbias._estimation.sampling import require_events
 from hiddenbias._ipw.bounds import EMPTY, Bounds, Target
 from hiddenbias._ipw.moments import (
     NO_ERROR,

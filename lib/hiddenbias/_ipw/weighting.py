@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._core import Array, Frame, Names
-from hiddenbias._core.design import Design, trimmed
 from hiddenbias._core.errors import InputError, in_python, option, warn
-from hiddenbias._core.regression import Terms, effective_size
-from hiddenbias._core.results import ESTIMANDS
-from hiddenbias._core.sampling import Tally, cluster_notes, sparse_notes
+from hiddenbias._estimation.design import Design, trimmed
+from hiddenbias._estimation.regression import Terms, effective_size
+from hiddenbias._estimation.results import ESTIMANDS
+from hiddenbias._estimation.sampling import Tally, cluster_notes, sparse_notes
 from hiddenbias._ipw.bounds import Target
 from hiddenbias._ipw.moments import EDGE, NO_ERROR, Rows
 from hiddenbias._ipw.result import IPWResult, estimate_from

@@ -13,10 +13,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from hiddenbias._core import Duration, Frame, Names, Seed
-from hiddenbias._core.design import Design
 from hiddenbias._core.errors import AnalysisWarning, InputError, Note, first_sentence, option, warn
-from hiddenbias._core.regression import Terms
-from hiddenbias._core.results import ESTIMANDS
+from hiddenbias._estimation.design import Design
+from hiddenbias._estimation.regression import Terms
+from hiddenbias._estimation.results import ESTIMANDS
 from hiddenbias._reader.cells import Options
 from hiddenbias._reader.files import read
 from hiddenbias._report.document import Report, Section

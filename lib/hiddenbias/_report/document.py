@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from hiddenbias._core.output import html_table, write_whole
-from hiddenbias._core.results import Effect
+from hiddenbias._estimation.results import Effect
 from hiddenbias._study import arguments
 
 _STYLE = """

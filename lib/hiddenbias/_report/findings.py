@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._core import Array, Seed
-from hiddenbias._core.design import Design
 from hiddenbias._core.errors import AnalysisWarning, InputError, Note, option, warn
-from hiddenbias._core.regression import Terms
-from hiddenbias._core.results import Effect
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.design import Design
+from hiddenbias._estimation.regression import Terms
+from hiddenbias._estimation.results import Effect
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._external.methods import METHODS, Settings
 from hiddenbias._external.result import ExternalResult
 from hiddenbias._external.samplers import Run

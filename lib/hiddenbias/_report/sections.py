@@ -15,8 +15,8 @@ from hiddenbias._confounder.search import (
     confounder_tipping_point,
 )
 from hiddenbias._core.errors import InputError, option
-from hiddenbias._core.results import TippingPoint, interval_frame
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.results import TippingPoint, interval_frame
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._ipw.score_error import tau_to_odds_ratios
 from hiddenbias._report.document import Block, Picture, Section
 from hiddenbias._report.findings import CENSORED, Adjustment, Findings, direction

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hiddenbias._core.errors import Note
-from hiddenbias._core.results import Effect
+from hiddenbias._estimation.results import Effect
 from hiddenbias._report.document import Picture, Report, Section
 from hiddenbias._report.findings import Adjustment, Findings, direction
 from hiddenbias._report.sections import event_of

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtri, fdtrc, ndtri
 
 from hiddenbias._core import Array
-from hiddenbias._core.regression import distinct_values, weighted_gram
+from hiddenbias._estimation.regression import distinct_values, weighted_gram
 from hiddenbias._study import arguments
 from hiddenbias._study.covariates import Coded, model_matrix, product_label, standardised
 

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, option, warn
-from hiddenbias._core.results import ESTIMANDS, Effect
-from hiddenbias._core.sampling import Sampling, Tally, cluster_notes, sparse_notes
-from hiddenbias._core.table import SubclassTable, cell_sizes
+from hiddenbias._estimation.results import ESTIMANDS, Effect
+from hiddenbias._estimation.sampling import Sampling, Tally, cluster_notes, sparse_notes
+from hiddenbias._estimation.table import SubclassTable, cell_sizes
 from hiddenbias._study import arguments, columns, suspicions
 from hiddenbias._study.study import Study
 from hiddenbias._subclass.balance import Cells, summarise

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, Note, in_python, listing, option
-from hiddenbias._core.regression import Terms, effective_size
+from hiddenbias._estimation.regression import Terms, effective_size
 from hiddenbias._study.covariates import Coded, standardised, value_indicators
 from hiddenbias._subclass.balance import BALANCED, balance_table
 from hiddenbias._subclass.strata import Strata, refined, stratify

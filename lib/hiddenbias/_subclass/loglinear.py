@@ -11,7 +11,7 @@ from scipy.special import chdtrc, rel_entr
 
 from hiddenbias._core import Array, Frame, Names
 from hiddenbias._core.errors import InputError, listing, warn
-from hiddenbias._core.results import Result
+from hiddenbias._estimation.results import Result
 from hiddenbias._study import arguments, columns
 from hiddenbias._study.covariates import levels, spelling_notes
 from hiddenbias._subclass.comparison import Outcome

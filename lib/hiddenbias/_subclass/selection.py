@@ -11,8 +11,8 @@ from scipy.special import fdtrc
 
 from hiddenbias._core import Array, Frame, Names
 from hiddenbias._core.errors import InputError, warn
-from hiddenbias._core.regression import Product, Terms, continuous_names
-from hiddenbias._core.results import Result
+from hiddenbias._estimation.regression import Product, Terms, continuous_names
+from hiddenbias._estimation.results import Result
 from hiddenbias._study import arguments, columns
 from hiddenbias._study.covariates import check_products, standardised
 from hiddenbias._study.study import Study

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.special import logit
 
 from hiddenbias._core import Array
-from hiddenbias._core.design import Design, trimmed
 from hiddenbias._core.errors import InputError, listing, option, warn
-from hiddenbias._core.regression import Product
-from hiddenbias._core.sampling import subclass_weights
-from hiddenbias._core.table import cell_sizes
+from hiddenbias._estimation.design import Design, trimmed
+from hiddenbias._estimation.regression import Product
+from hiddenbias._estimation.sampling import subclass_weights
+from hiddenbias._estimation.table import cell_sizes
 from hiddenbias._study import arguments
 from hiddenbias._study.covariates import Coded
 from hiddenbias._study.study import Study

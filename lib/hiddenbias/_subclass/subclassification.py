@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from hiddenbias._confounder.search import benchmark, benchmark_table, binary_covariates
 from hiddenbias._core import Duration, Frame, Names
-from hiddenbias._core.design import Design
 from hiddenbias._core.errors import InputError, warn
-from hiddenbias._core.regression import Terms, continuous_names
-from hiddenbias._core.results import Effect, Result
-from hiddenbias._core.table import SubclassTable, cell_sizes
+from hiddenbias._estimation.design import Design
+from hiddenbias._estimation.regression import Terms, continuous_names
+from hiddenbias._estimation.results import Effect, Result
+from hiddenbias._estimation.table import SubclassTable, cell_sizes
 from hiddenbias._study import arguments, columns
 from hiddenbias._study.covariates import value_indicators
 from hiddenbias._study.study import Study, load_study

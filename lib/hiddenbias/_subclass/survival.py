@@ -5,8 +5,8 @@ import pandas as pd
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, warn
-from hiddenbias._core.regression import Terms, continuous_names
-from hiddenbias._core.sampling import small_sample_factor
+from hiddenbias._estimation.regression import Terms, continuous_names
+from hiddenbias._estimation.sampling import small_sample_factor
 from hiddenbias._study.covariates import standardised
 from hiddenbias._study.study import Study
 

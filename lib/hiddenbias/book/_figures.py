@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hiddenbias._confounder.search import confounder_grid
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._ipw.result import IPWResult
 from hiddenbias.book._checks import building
 from hiddenbias.book._display import Shown, as_pdf

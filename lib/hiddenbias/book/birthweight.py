@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit, ndtri
 
 from hiddenbias._core import Array
-from hiddenbias._core.regression import fit_binary
+from hiddenbias._estimation.regression import fit_binary
 from hiddenbias._external.result import ExternalResult
 from hiddenbias.book._sources import counted_rows, data_file
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._subclass.subclassification import subclassify
 from hiddenbias.book._ledger import Ledger
 from hiddenbias.book._sources import counted_rows

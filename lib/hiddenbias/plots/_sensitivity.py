@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hiddenbias._confounder.model import direction_of
 from hiddenbias._confounder.search import confounder_grid
 from hiddenbias._core import Array
-from hiddenbias._core.table import SubclassTable
+from hiddenbias._estimation.table import SubclassTable
 from hiddenbias._ipw.bounds import Arm
 from hiddenbias._ipw.bounds import feasible_region as region_of
 from hiddenbias._ipw.result import IPWResult

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-SITE = Path(__file__).parents[1] / "_build/html"
+SITE = Path(__file__).parents[2] / "_build/html"
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )

@@ -12,7 +12,7 @@ from hiddenbias import book
 from hiddenbias._cli import main
 from hiddenbias_site import accounts, generated
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 ROWS = """item,printed,status,pinned,finding
 T: third,0.33,exact,,
 T: near,0.50,rounding,,

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NOTEBOOKS = ROOT / "_build/html/notebooks"
 # For each notebook, the edits, and what its outputs must then contain.
 EXPERIMENTS = {

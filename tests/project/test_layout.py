@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "lib/hiddenbias"
+PACKAGE = Path(__file__).parents[2] / "lib/hiddenbias"
 # A module may import from its own part, and from any part in an earlier layer.
 LAYERS = [
     ["_errors", "_types"],

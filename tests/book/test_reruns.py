@@ -17,7 +17,7 @@ from hiddenbias.book._page.checks import RECORDS_VARIABLE
 from hiddenbias.book._site.notebooks import convert
 
 CHAPTERS = {
-    path.stem: path for path in sorted(Path(__file__).parents[1].glob("chapters/[0-9]*.md"))
+    path.stem: path for path in sorted(Path(__file__).parents[2].glob("chapters/[0-9]*.md"))
 }
 RERUN = list(CHAPTERS) if os.environ.get("HIDDENBIAS_ALL_RERUNS") == "1" else ["01-primer"]
 MUTATORS = {"add", "append", "clear", "extend", "fill", "insert", "pop", "remove", "reverse"}

@@ -14,7 +14,7 @@ from browsing import SITE
 import hiddenbias as hb
 from hiddenbias.book import abciximab, coronary
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = sorted(path.stem for path in (ROOT / "chapters").glob("*.md"))
 NUMBERED = [name for name in PAGES if name[0].isdigit()]
 # Code, tables and equations that are cut off, or would have to be scrolled sideways.

@@ -10,8 +10,8 @@ import pandas as pd
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, listing, option, warn
 from hiddenbias._core.output import html_table
-from hiddenbias._core.results import ESTIMANDS, Effect
-from hiddenbias._core.sampling import Sampling, Tally, sparse_notes
+from hiddenbias._estimation.results import ESTIMANDS, Effect
+from hiddenbias._estimation.sampling import Sampling, Tally, sparse_notes
 from hiddenbias._study import arguments
 
 

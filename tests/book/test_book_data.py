@@ -20,7 +20,7 @@ from hiddenbias._cli import main
 from hiddenbias.book import _lindner as lindner
 from hiddenbias.book import abciximab, birthweight, catheterisation, reminders
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CONTENT = b"made-up patients\n" * 1000
 
 

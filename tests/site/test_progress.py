@@ -26,7 +26,7 @@ def test_a_long_cell_is_never_silent_for_a_minute(tmp_path, monkeypatch, capsys,
 
 
 def test_the_installer_speaks_while_it_waits_and_passes_on_a_failure(capsys):
-    run = runpy.run_path(str(Path(__file__).parents[1] / "scripts/install.py"))["run"]
+    run = runpy.run_path(str(Path(__file__).parents[2] / "scripts/install.py"))["run"]
     run.__globals__["QUIET_SECONDS"] = 0.01
     with pytest.raises(SystemExit, match="3"):
         run([sys.executable, "-c", "import time; time.sleep(0.2); raise SystemExit(3)"])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, listing, option, warn
-from hiddenbias._core.regression import BinaryFit, Terms, culprits, fit_binary
+from hiddenbias._estimation.regression import BinaryFit, Terms, culprits, fit_binary
 from hiddenbias._study import arguments
 from hiddenbias._study.covariates import (
     Coded,

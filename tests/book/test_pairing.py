@@ -6,7 +6,7 @@ from pathlib import Path
 import jupytext
 import pytest
 
-CHAPTERS = sorted((Path(__file__).parents[1] / "chapters").glob("[0-9]*.md"))
+CHAPTERS = sorted((Path(__file__).parents[2] / "chapters").glob("[0-9]*.md"))
 
 
 @pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)

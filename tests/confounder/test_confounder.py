@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import hiddenbias as hb
 
-CASES = json.loads((Path(__file__).parent / "cases/binary_confounder_rnr.json").read_text())
+CASES = json.loads((Path(__file__).parent / "binary_confounder_rnr.json").read_text())
 COLUMNS = ("n_treated", "n_control", "p_treated", "p_control")
 PARAMETERS = ("prevalence", "or_treatment", "or_treated", "or_control")
 CORONARY = hb.SubclassTable(

@@ -12,8 +12,8 @@ from scipy.special import chdtri, fdtrc, fdtri
 
 from hiddenbias._core import Array
 from hiddenbias._core.errors import InputError, Note, option, warn
-from hiddenbias._core.regression import effective_size
-from hiddenbias._core.results import ESTIMANDS
+from hiddenbias._estimation.regression import effective_size
+from hiddenbias._estimation.results import ESTIMANDS
 from hiddenbias._study import arguments, suspicions
 from hiddenbias._study.arguments import critical_value
 from hiddenbias._study.study import Study

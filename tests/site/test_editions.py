@@ -15,7 +15,7 @@ from browsing import SITE, UPLOADS
 from hiddenbias import InputError, analyse
 from hiddenbias_site import editions
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CHAPTERS = sorted(path.stem for path in ROOT.glob("chapters/[0-9]*.md"))
 SOURCES = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("chapters/*.md"))
 # With the reader's own file, these run all four methods. The variable asks for every chapter.

@@ -1,0 +1,1 @@
+"""What the methods share: regression, the propensity model, standard errors and results."""
