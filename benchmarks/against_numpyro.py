@@ -12,7 +12,7 @@ from arviz_stats.base import array_stats
 from jax.scipy.special import logsumexp
 
 import hiddenbias as hb
-from hiddenbias._external.spline import natural_spline
+from hiddenbias._external.regressions import natural_spline
 from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 
 rng = np.random.default_rng(0)

@@ -13,8 +13,8 @@ import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from hiddenbias.book._page.checks import RECORDS_VARIABLE
-from hiddenbias.book._site.notebooks import convert
+from hiddenbias.book._checks import RECORDS_VARIABLE
+from hiddenbias_site.notebooks import convert
 
 CHAPTERS = {
     path.stem: path for path in sorted(Path(__file__).parents[2].glob("chapters/[0-9]*.md"))

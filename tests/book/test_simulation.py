@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from hiddenbias.book import simulation
 from hiddenbias.book._sources import reachable_code
 
-PACKAGE = Path(simulation.__file__).parents[2]
+PACKAGE = Path(simulation.__file__).parents[1]
 SMALL = {"sizes": [250], "n": 300, "progress": False}
 
 
@@ -35,16 +35,16 @@ def test_fresh_and_cached_code_agree_and_an_edit_to_any_equation_is_noticed(seri
         return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path))
 
     assert estimates(3) == estimates(3) == serial["estimate"].tolist()
-    priors = tmp_path / "hiddenbias/_external/likelihood/priors.py"
+    priors = tmp_path / "hiddenbias/_external/kernel.py"
     priors.write_text(priors.read_text("utf-8").replace("-precision", "-9 * precision"), "utf-8")
     assert estimates(1)[2] != serial["estimate"][2]
 
 
 def test_the_fits_depend_on_their_own_method_and_on_no_other():
     reached = {path.relative_to(PACKAGE) for path in reachable_code(Path(simulation.__file__))}
-    kernel = {path.relative_to(PACKAGE) for path in PACKAGE.glob("_external/likelihood/*.py")}
-    assert kernel | {Path("_regression.py"), Path("_external/samplers.py")} <= reached
-    others = {"_subclass", "_confounder", "_ipw", "_report", "plots", "_cli.py", "_evalue.py"}
+    own = {path.relative_to(PACKAGE) for path in PACKAGE.glob("_external/*.py")}
+    assert own | {Path("_estimation/regression.py")} <= reached
+    others = {"_subclass", "_confounder", "_ipw", "_report", "plots", "_cli.py"}
     assert not others & {path.parts[0] for path in reached}
 
 

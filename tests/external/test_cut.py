@@ -1,7 +1,5 @@
 """The cut posterior, and the checks and grids that all of external adjustment shares."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +7,8 @@ import simulated
 import statsmodels.formula.api as smf
 
 import hiddenbias as hb
-from hiddenbias._external import cut, engine, posterior, samplers
-from hiddenbias._external.problem import Target
-from hiddenbias._external.regressions import primary_regressions
-from hiddenbias._external.samplers import Run
+from hiddenbias._external import fitting, nuts, samplers
+from hiddenbias._external.regressions import fit_survey, joint_model, primary_regressions
 from hiddenbias._external.samples import load_samples
 
 
@@ -40,26 +36,22 @@ def test_the_score_is_the_treatment_models_own_whatever_the_outcome(samples):
 
 @pytest.mark.parametrize("base", [-1.25, -4.5], ids=["many events", "ten events"])
 def test_the_second_stage_matches_a_long_random_walk(base):
-    options = dict.fromkeys(("treated", "positive", "weights"))
-    frames = simulated.two_samples(base=base)
-    coded = load_samples(
-        *frames, "z", "y", "old", "u", missing="error", residualise=False, **options
-    )
-    setup = posterior.set_up(coded, *primary_regressions(coded)[:2], 1.35, cut=True)
+    coded = load_samples(*simulated.two_samples(base=base), "z", "y", "old", "u")
+    survey, rng = fit_survey(coded, 1.35), np.random.default_rng(0)
+    problem, start = joint_model(survey, *primary_regressions(coded)[:2])
     # One score and one distribution of U, so that only the second stage is left.
-    fixed = setup.treatment_fit._replace(covariance=0 * setup.treatment_fit.covariance)
-    setup = setup._replace(treatment_fit=fixed)
-    problem = setup.problem._replace(repeats=1e12 * setup.problem.repeats)
-    problem, precision = problem._replace(spacing=np.linspace(0, 1, 32)), 1.35**-2
-    centre, root = cut.central_fit(problem, setup, precision)
-    rng = np.random.default_rng(0)
-    ours = cut.sample(problem, setup, precision, centre, root, rng)[0][:, 0]
+    score, covariance = survey.score_posterior()
+    problem = problem._replace(repeats=1e12 * problem.repeats)
+    target = fitting.posterior_mode(problem, start, 1.35**-2, 32, score)
+    ours = fitting.cut_draws(target, 0 * covariance, rng)[0][:, 0]
 
-    target, free = Target(problem, precision, marginal=True), list(range(len(centre) - 1))
-    run = Run(rng, chains=1, warmup=1000, draws=40_000)
-    evaluate = partial(lambda at: (engine.value(target, at), 0.0))
-    walk = samplers._walk(evaluate, centre, [free], [root[:-1, :-1]], run, run.bar())
-    theirs = np.array([engine.coefficients(target, row[:-1].copy())[0] for row in walk[::4]])
+    density, point = samplers.density_of(target), np.zeros(len(start))
+    value, walk = density.values(point), []
+    for step in 0.7 * rng.normal(size=(40_000, len(point))):  # The score's row of the root is 0.
+        if (proposed := density.values(point + step)) - value > -rng.exponential():
+            point, value = point + step, proposed
+        walk.append(point)
+    theirs = density.coefficients(np.array(walk[1000::4]))[:, 0]
     assert abs(ours.mean() - theirs.mean()) < 0.1 * theirs.std()
     assert ours.std() == pytest.approx(theirs.std(), rel=0.08)
 
@@ -153,13 +145,13 @@ def test_files_that_number_their_own_rows_share_none(samples):
 
 
 def test_chains_that_nearly_converge_run_longer_unless_their_length_was_given(samples, monkeypatch):
-    real, lengths = samplers.nuts, []
+    real, lengths = nuts.nuts, []
 
-    def shortened(problem, precision, mode, root, run, bootstrap):
+    def shortened(target, run, *rest):
         lengths.append(run.draws)
-        return real(problem, precision, mode, root, run._replace(draws=run.draws // 20), bootstrap)
+        return real(target, run._replace(draws=run.draws // 20), *rest)
 
-    monkeypatch.setattr(samplers, "nuts", shortened)
+    monkeypatch.setattr(nuts, "nuts", shortened)
     samples = samples[0][:500], samples[1].drop(columns="v")
     assert adjusted(samples, "bayes").converged
     with pytest.warns(hb.AnalysisWarning, match="not converged"):

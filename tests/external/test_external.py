@@ -11,12 +11,15 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import expit
 
 import hiddenbias as hb
-from hiddenbias._external import engine, grid, plain_gradient, plain_likelihood, posterior
-from hiddenbias._external.likelihood import log_density, parameters
-from hiddenbias._external.problem import Target
-from hiddenbias._external.regressions import primary_regressions
+from hiddenbias._external import fitting, kernel, samplers
+from hiddenbias._external.model import Density, Target
+from hiddenbias._external.regressions import (
+    fit_survey,
+    joint_model,
+    natural_spline,
+    primary_regressions,
+)
 from hiddenbias._external.samples import load_samples
-from hiddenbias._external.spline import natural_spline
 from hiddenbias.book.simulation import MEASURED, UNMEASURED, population
 
 ROLES = "x", "y", MEASURED, UNMEASURED
@@ -39,10 +42,9 @@ def model(request, pair):
     frames = (
         pair if request.param == "continuous" else [(frame > 0.6).astype(int) for frame in pair]
     )
-    options = {"treated": None, "positive": None, "missing": "error", "residualise": False}
     with warnings.catch_warnings(action="ignore"):  # As 0 and 1, these samples differ by chance.
-        samples = load_samples(*frames, *ROLES, weights="w", **options)
-    return samples, posterior.set_up(samples, *primary_regressions(samples)[:2], 1.35)
+        samples = load_samples(*frames, *ROLES, weights="w")
+    return samples, joint_model(fit_survey(samples, 1.35), *primary_regressions(samples)[:2])
 
 
 def chance(value, linear):
@@ -50,7 +52,7 @@ def chance(value, linear):
 
 
 def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
-    samples, (problem, start, *_) = model
+    samples, (problem, start) = model
     theta = start + np.random.default_rng(1).normal(0, 0.2, len(start))
     z = samples.unmeasured.matrix @ theta[-4:]
     g = problem.spline.basis(z) @ theta[11:-4]
@@ -62,10 +64,11 @@ def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
     kish = samples.weight.sum() ** 2 / (samples.weight**2).sum()
     validation = np.log(chance(y[n:], a[n:] + g) * chance(x[n:], b[n:] + z))
     plain = np.log(primary).sum() + kish * np.average(validation, weights=samples.weight)
-    _, log_likelihood, log_prior = plain_likelihood.evaluate(Target(problem, 2.0), theta)
-    assert (log_likelihood, log_prior) == pytest.approx((plain, -theta @ theta), abs=1e-8)
-    binned = Target(problem._replace(spacing=np.linspace(0, 1, 1024)), 2.0)
-    assert plain_likelihood.evaluate(binned, theta)[1] == pytest.approx(plain, abs=1e-3)
+    assert Density(Target(problem, 2.0)).values(theta) == pytest.approx(
+        plain - theta @ theta, abs=1e-8
+    )
+    binned = Target(problem._replace(spacing=np.linspace(0, 1, 1024)), 0.0)
+    assert Density(binned).values(theta) == pytest.approx(plain, abs=1e-3)
 
 
 @pytest.mark.parametrize("nodes", [[], np.linspace(0, 1, 16), np.linspace(0, 1, 16) ** 3])
@@ -73,7 +76,7 @@ def test_the_plain_likelihood_equals_equation_6_on_the_raw_rows(model):
 @pytest.mark.parametrize("coordinates", ["own", "marginal", "whitened"])
 @pytest.mark.parametrize("bootstrap", [False, True])
 def test_the_kernel_matches_the_plain_likelihood(model, nodes, joint, coordinates, bootstrap):
-    problem, start, *_ = model[1]
+    problem, start = model[1]
     rng = np.random.default_rng(2)
     target = Target(problem._replace(spacing=np.array(nodes)), 0.5, joint, coordinates != "own")
     point = rng.normal(0, 0.2, len(start) + len(problem.weight) * bootstrap)
@@ -82,57 +85,85 @@ def test_the_kernel_matches_the_plain_likelihood(model, nodes, joint, coordinate
     else:
         point[: len(start)] += start
 
-    def plain(at):
-        return sum(plain_likelihood.evaluate(target, at)[1:])
-
-    theta, _, log_prior = plain_likelihood.evaluate(target, point)
-    assert np.append(*parameters(target, point)) == pytest.approx([*theta, log_prior], abs=1e-9)
-    value, gradient = log_density(target, point)
-    assert value == pytest.approx(plain(point), abs=1e-8)
-    numeric = [(plain(point + h) - plain(point - h)) / 2e-6 for h in 1e-6 * np.eye(len(point))[:24]]
+    plain, compiled = Density(target), kernel.Density(target)
+    assert compiled.coefficients(point) == pytest.approx(plain.coefficients(point), abs=1e-9)
+    value, gradient = plain(point)
+    assert [compiled(point)[0], compiled.values(point)] == pytest.approx([value] * 2, abs=1e-8)
+    assert np.allclose(compiled(point)[1], gradient, atol=1e-5)
+    steps = 1e-6 * np.eye(len(point))[:24]
+    numeric = (plain.values(point + steps) - plain.values(point - steps)) / 2e-6
     assert np.allclose(gradient[:24], numeric, atol=1e-3)
-    assert np.allclose(plain_gradient.log_density(target, point)[1], gradient, atol=1e-5)
+    # A chain's gradient is its own, whatever is evaluated beside it.
+    assert np.allclose(plain(np.array([point / 2, point, -point]))[1][1], gradient)
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not converged")
-def test_without_numba_the_answers_are_the_same(pair, monkeypatch):
-    def both():
-        freq = hb.external_adjustment(*pair, *ROLES, "freq", weights="w")
-        return freq, hb.external_adjustment(*pair, *ROLES, chains=2, draws=800, **QUIET)
+@pytest.fixture
+def without_fast(monkeypatch):
+    return lambda: monkeypatch.setattr(samplers, "accelerators", dict)
 
-    freq, nuts = both()
-    monkeypatch.setattr(engine, "COMPILED", False)
-    monkeypatch.setattr(engine, "HAS_NUTS", False)
-    with pytest.warns(hb.AnalysisWarning, match="a random walk drew this posterior"):
-        plain, walk = both()
-    assert (plain.estimate, plain.se) == pytest.approx((freq.estimate, freq.se), abs=1e-5)
-    assert abs(walk.estimate - nuts.estimate) < 4 * nuts.se * np.sqrt(1 / walk.ess + 1 / nuts.ess)
-    assert walk.deviance.mean() == pytest.approx(nuts.deviance.mean(), abs=4)
-    with pytest.raises(hb.InputError, match="needs numba"):
-        hb.external_adjustment(*pair, *ROLES, bayesian_bootstrap=True)
+
+@pytest.mark.parametrize("method", ["freq", "cut"])
+def test_without_the_fast_extra_a_fit_is_the_same(study, without_fast, method):
+    arguments = study[:600], study[600:], "z", "y", ["age"], ["u"], method
+    fast = hb.external_adjustment(*arguments, **QUIET)
+    without_fast()
+    plain = hb.external_adjustment(*arguments, **QUIET)
+    assert (plain.estimate, plain.se) == pytest.approx((fast.estimate, fast.se), abs=1e-4)
+
+
+@pytest.mark.parametrize("bootstrap", [False, True])
+def test_without_the_fast_extra_the_chains_converge_to_the_same_posterior(
+    pair, bayes, without_fast, bootstrap
+):
+    without_fast()
+    plain = hb.external_adjustment(*pair, *ROLES, draws=1000, bayesian_bootstrap=bootstrap, **QUIET)
+    assert plain.converged
+    assert within_monte_carlo_error(bayes, plain)
+    if not bootstrap:
+        assert plain.deviance.mean() == pytest.approx(bayes.deviance.mean(), abs=0.6)
+        assert plain.trace().std().tolist() == pytest.approx(bayes.trace().std().tolist(), rel=0.1)
+
+
+def test_a_slow_fit_says_once_how_to_make_it_faster(pair, without_fast, monkeypatch, capsys):
+    def advice(**options):
+        hb.external_adjustment(*pair, *ROLES, "freq", **options)
+        return capsys.readouterr().err
+
+    samplers._advise.cache_clear()
+    monkeypatch.setattr(samplers, "_SLOW", -1)
+    assert not advice()
+    without_fast()
+    assert not advice(progress=False)
+    assert "hiddenbias[fast]" in advice()
+    assert not advice()
 
 
 def test_marginal_coordinates_preserve_volume_and_density(model):
-    problem, start, *_ = model[1]
-    marginal = Target(problem, 0.5, marginal=True)
-    own = log_density(Target(problem, 0.5), parameters(marginal, start)[0])[0]
-    assert own == pytest.approx(log_density(marginal, start)[0])
-    jacobian = approx_fprime(start, lambda at: parameters(marginal, at)[0], 1e-6)
-    assert np.linalg.det(jacobian) == pytest.approx(1, abs=1e-6)
+    problem, start = model[1]
+    marginal = Density(Target(problem, 0.5, marginal=True))
+    own = Density(Target(problem, 0.5)).values(marginal.coefficients(start))
+    assert own == pytest.approx(marginal.values(start))
+    assert np.linalg.det(approx_fprime(start, marginal.coefficients, 1e-6)) == pytest.approx(
+        1, abs=1e-6
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not converged")
-@pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
-def test_each_deviance_belongs_to_its_draw(pair, monkeypatch, sampler):
-    real, targets = grid.started, []
-    monkeypatch.setattr(grid, "started", lambda *a: targets.append(real(*a)) or targets[-1])
+@pytest.mark.parametrize(
+    ("sampler", "fast"), [("nuts", True), ("nuts", False), ("metropolis", True)]
+)
+def test_each_deviance_belongs_to_its_draw(pair, monkeypatch, without_fast, sampler, fast):
+    real, targets = fitting.posterior_mode, []
+    monkeypatch.setattr(
+        fitting, "posterior_mode", lambda *a: targets.append(real(*a)) or targets[-1]
+    )
+    if not fast:
+        without_fast()
     short = {"sampler": sampler, "bins": 16, "chains": 2, "draws": 20, "warmup": 30}
     binary = [(frame > 0.2).astype(int) for frame in pair]  # So that no draw is rescaled.
     fit = hb.external_adjustment(*binary, *ROLES, **short, **QUIET)
-    plain = [
-        plain_likelihood.evaluate(Target(targets[-1], 0.0), at)[1] for at in fit.trace().values
-    ]
-    assert fit.deviance.ravel() == pytest.approx(-2 * np.array(plain), abs=1e-6)
+    plain = Density(Target(targets[-1].problem, 0.0)).values(fit.trace().to_numpy())
+    assert fit.deviance.ravel() == pytest.approx(-2 * plain, abs=1e-6)
 
 
 @pytest.mark.parametrize("knots", [[-2, -0.5, 0.1, 0.4, 3], [0, 1, 3, 4], [0, 1, 5]])
@@ -222,18 +253,15 @@ def test_a_huge_primary_sample_leaves_only_the_uncertainty_from_confounding():
 
 
 def test_the_bayesian_bootstrap_adds_dirichlet_weights(model):
-    problem, start, *_ = model[1]
+    problem, start = model[1]
     shape = problem.repeats
     differences = []
     for gammas in np.random.default_rng(5).gamma(shape, size=(2, len(shape))):
         weight = problem.weight * gammas
-        fixed = log_density(Target(problem._replace(weight=weight / weight.sum()), 1.0), start)
+        fixed = Density(Target(problem._replace(weight=weight / weight.sum()), 1.0)).values(start)
         prior = np.sum(stats.loggamma.logpdf(np.log(gammas), shape, loc=0))
-        free = log_density(
-            Target(problem._replace(weight=problem.weight * shape), 1.0),
-            np.append(start, np.log(gammas / shape)),
-        )
-        differences.append(free[0] - fixed[0] - prior)
+        free = Density(Target(problem._replace(weight=problem.weight * shape), 1.0))
+        differences.append(free.values(np.append(start, np.log(gammas / shape))) - fixed - prior)
     assert differences[0] == pytest.approx(differences[1], abs=1e-7)
 
 

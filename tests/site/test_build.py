@@ -205,7 +205,7 @@ def test_new_words_run_nothing_and_give_what_a_fresh_build_gives(book):
 
 
 def test_a_change_to_the_library_is_noticed(book):
-    book.edit("../lib/hiddenbias/_evalue.py", "ratio + math", "ratio - math")
+    book.edit("../lib/hiddenbias/_confounder/model.py", "ratio + math", "ratio - math")
     assert "'A: value': printed 3.41, computed 0.58" in book.fail()
 
 

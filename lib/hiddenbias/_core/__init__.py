@@ -1,7 +1,4 @@
-"""What the methods share, beginning with these type aliases.
-
-The input layer imports this, ``errors`` and ``output``. The other modules import the input layer.
-"""
+"""Errors and notes, the writing of numbers and files, and these type aliases."""
 
 from collections.abc import Hashable, Iterable
 from datetime import timedelta

@@ -9,7 +9,6 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 from tqdm import tqdm
 
 from hiddenbias._core import Array
@@ -94,6 +93,14 @@ class Chains(NamedTuple):
         return [warn(note, "chains", "The method called BAYES did not converge.")]
 
 
+def _diagnose(theta: Array) -> tuple[Array, Array]:
+    """Rank-normalised split R-hat and bulk effective sample size, for each parameter."""
+    from arviz_stats.base import array_stats
+
+    by_parameter = np.moveaxis(theta, 2, 0)
+    return np.asarray(array_stats.rhat(by_parameter)), np.asarray(array_stats.ess(by_parameter))
+
+
 def sample(target: Target, run: Run, bootstrap: bool = False) -> Chains:
     """Chains from a whitened ``target``.
 
@@ -108,8 +115,7 @@ def sample(target: Target, run: Run, bootstrap: bool = False) -> Chains:
     total, extra = run.chains * (run.warmup + run.draws), len(target.problem.weight) * bootstrap
     with tqdm(total=total, desc="Sampling", unit="draw", delay=3, disable=not run.progress) as bar:
         theta, log_likelihood, diverging = sampler(target, run, extra, bar)
-    r_hat, ess = np.transpose([diagnose(each) for each in np.moveaxis(theta, 2, 0)])
-    chains = Chains(theta, -2 * log_likelihood, diverging, r_hat, ess)
+    chains = Chains(theta, -2 * log_likelihood, diverging, *_diagnose(theta))
     nearly = chains.passes(1.05, 100, 0.05) and not chains.converged
     if not (nearly and run.may_extend and run.sampler == "nuts"):
         return chains
@@ -208,29 +214,3 @@ def metropolis(target: Target, run: Run, extra: int, bar: Any) -> tuple[Array, A
         bar.update(run.chains)
     theta, value = (np.stack(each, axis=1) for each in zip(*kept[run.warmup :], strict=True))
     return theta, value + target.precision * np.vecdot(theta, theta) / 2, np.zeros_like(value, bool)
-
-
-def diagnose(draws: Array) -> tuple[float, float]:
-    """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021)."""
-    n = draws.shape[1] // 2
-    halves = np.vstack([draws[:, :n], draws[:, -n:]])
-    both = np.array([_normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))])
-    within = both.var(axis=2, ddof=1).mean(axis=1)
-    pooled = within * (n - 1) / n + both.mean(axis=2).var(axis=1, ddof=1)
-    if not within.all():  # No chain has moved.
-        return np.inf, 0.0
-    spectrum = np.abs(np.fft.rfft(both[0] - both[0].mean(axis=1, keepdims=True), 2 * n)) ** 2
-    correlation = 1 - (within[0] - np.fft.irfft(spectrum.mean(axis=0))[:n] / n) / pooled[0]
-    correlation[0] = 1
-    # Geyer's rule: sum the correlations in pairs, while the pairs are positive and falling.
-    pairs = correlation[: (n - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    stop = np.append(pairs[:-1] <= 0, True).argmax()
-    last = correlation[2 * stop] if pairs[stop] >= 0 else max(correlation[2 * stop], 0)
-    memory = 2 * np.minimum.accumulate(pairs[:stop]).sum() - 1 + last
-    return np.sqrt(max(pooled / within)), halves.size / max(memory, 1 / np.log10(halves.size))
-
-
-def _normal_scores(values: Array) -> Array:
-    _, place, ties = np.unique(values.ravel(), return_inverse=True, return_counts=True)
-    ranks = np.cumsum(ties) - (ties - 1) / 2
-    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[place].reshape(values.shape)

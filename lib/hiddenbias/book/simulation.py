@@ -79,7 +79,7 @@ def _replicate(seed: int, m: int, replicate: int, n: int) -> list[dict[str, Any]
 
 def _fingerprint(*settings: int) -> str:
     """Changes with the settings, the code that a fit can reach, or the numerical libraries."""
-    libraries = [version(name) for name in ("numpy", "scipy", "pandas")], accelerators()
+    libraries = [*map(version, ("numpy", "scipy", "pandas", "arviz-stats"))], accelerators()
     digest = hashlib.sha256(repr((settings, libraries, sys.version_info[:2])).encode())
     for source in reachable_code(Path(__file__)):
         digest.update(source.read_bytes())
