@@ -5,13 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import hiddenbias as hb
+from hiddenbias._external import samplers
 from hiddenbias.book import birthweight, catheterisation
 
 MATCHIT = """
@@ -86,19 +89,20 @@ def report():
     data, names = wide_study(100_000, 20)
     data[names[10:]] = (data[names[10:]] > 0).astype(int)
     data["y"] = (data["y"] > 0.5).astype(int)
-    seconds, _ = timed(lambda: hb.analyse(data, "z", "y", names))
+    seconds, _ = timed(lambda: hb.analyse(data, "z", "y", names)._repr_html_())
     print(f"The default report, on 100,000 rows by 20 covariates: {seconds:.1f} s")
 
 
 def births():
     roles = birthweight.EXPOSURE, birthweight.OUTCOME, birthweight.MEASURED, birthweight.UNMEASURED
     options = {"weights": birthweight.WEIGHT, "rng": 0, "progress": False}
-    for rows in (7945, 1_000_000):
+    for rows, fast in ((7945, True), (7945, False), (1_000_000, True)):
         samples = birthweight.stand_in(rows)
-        seconds, fit = timed(lambda s=samples: hb.external_adjustment(*s, *roles, **options))
+        with nullcontext() if fast else patch.object(samplers, "accelerators", dict):
+            seconds, fit = timed(lambda s=samples: hb.external_adjustment(*s, *roles, **options))
         print(
-            f"BAYES, {rows:,} births: {seconds:.1f} s, R-hat {fit.r_hat:.3f}, "
-            f"{fit.ess:,.0f} effective draws"
+            f"BAYES, {rows:,} births, with{'' if fast else 'out'} the fast extra: {seconds:.1f} s, "
+            f"R-hat {fit.r_hat:.3f}, {fit.ess:,.0f} effective draws"
         )
 
 

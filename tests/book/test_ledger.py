@@ -1,5 +1,6 @@
 """The ledger can fail, and says where."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,11 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+def collected(folder):
+    lines = (folder / "records").read_text(encoding="utf-8").splitlines()
+    return accounts.collect(folder, [json.loads(line) for line in lines], [])
+
+
 def test_each_status_and_an_unchecked_row(folder):
     ledger = book.Ledger("rr1983")
     ledger.check("T: third", 1 / 3)
@@ -38,9 +44,9 @@ def test_each_status_and_an_unchecked_row(folder):
     ledger.check("T: wrong", 0.251)
     ledger.private("T")
     with pytest.raises(book.LedgerError, match="No chapter accounts for rr1983, 'T: words'"):
-        accounts.collect(folder, folder / "records", [])
+        collected(folder)
     ledger.claim("T: words", True, 2.0)
-    statuses = accounts.collect(folder, folder / "records", [])["status"].tolist()
+    statuses = collected(folder)["status"].tolist()
     assert statuses == ["exact", "rounding", "differs", "agrees", "private"]
 
 
@@ -97,7 +103,7 @@ def test_held_out_rows_are_judged_on_the_range_and_count_as_no_reproduction(fold
     ledger.check_reconstruction("toy", reconstruction)
     ledger.check("R: sum", 2)
     ledger.check("R: again", 1 / 3)  # As an older notebook would.
-    found = accounts.collect(folder, folder / "records", [])
+    found = collected(folder)
     assert found["status"].tolist() == [
         "fitted",
         "consistent",

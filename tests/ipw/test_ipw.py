@@ -126,11 +126,12 @@ def test_delta_method_matches_the_spread_over_simulated_studies():
 
 def test_bootstrap_agrees_with_the_delta_method_for_any_number_of_workers(study):
     fit = hb.ipw(study, "z", "cost", COVARIATES)
-    one = fit.bootstrap(0.3, 0.2, replicates=400, rng=1, progress=False)
+    one = fit.bootstrap(0.3, 0.2, replicates=2000, rng=1, progress=False)
     two = fit.bootstrap(0.3, 0.2, replicates=120, rng=1, n_jobs=2, progress=False)
     assert np.array_equal(one.draws[:120], two.draws)
     delta = fit.bounds(0.3, 0.2)
-    assert one.se_lower == pytest.approx(delta.se_lower, rel=2 / np.sqrt(800))
+    # They agree only in large samples. Of this allowance, 3% is two Monte Carlo errors.
+    assert one.se_lower == pytest.approx(delta.se_lower, rel=0.07)
     low, high = one.confidence_interval(0.9, side="lower")
     assert (low, high) == pytest.approx(
         (delta.lower - 1.2816 * delta.se_lower, np.inf), abs=0.3 * delta.se_lower

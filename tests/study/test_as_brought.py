@@ -228,7 +228,7 @@ def test_labels_that_cannot_be_drawn_are_given_in_the_caption(study):
 @pytest.mark.parametrize("factor", [1, 170, 190, 1e6])
 def test_the_summarys_ticks_stand_apart(study, factor):
     effect = hb.subclassify(study, "z", ["age"], treated=0).effect("y")
-    picture = Picture.of(lambda ax: verdict_rows({"a": effect}, "b" * 24, 0.02, factor, "", ax), "")
+    picture = Picture(lambda ax: verdict_rows({"a": effect}, "b" * 24, 0.02, factor, "", ax), "")
     ax = picture.figure.axes[0]
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) > 2

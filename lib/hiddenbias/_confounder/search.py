@@ -244,9 +244,10 @@ def _nearest_root(miss: Callable[[Array], Array], axis: Array, near: float) -> f
     misses = miss(axis)
     if np.ptp(misses) < 1e-12:
         return near
+    misses[np.abs(misses) < 1e-13] = 0  # Rounding gives these either sign, so they bracket nothing.
     roots = [
         brentq(lambda at: miss(np.array([at]))[0], axis[at], axis[at + 1], disp=False)
-        for at in np.flatnonzero(misses[:-1] * misses[1:] < -1e-26)
+        for at in np.flatnonzero(misses[:-1] * misses[1:] < 0)
     ]
     best = axis[np.argmin(np.abs(misses))]
     return float(min(roots, key=lambda root: abs(root - near), default=best))

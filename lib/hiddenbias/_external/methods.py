@@ -173,7 +173,8 @@ def _naive(samples: Samples, settings: Settings) -> ExternalResult:
     index, units = (each[: len(theta)] for each in samples.parameters(0))
     table = {"estimate": theta / units, "se": np.sqrt(np.diag(covariance)) / units}
     fields = _fields(samples, "naive", pd.DataFrame(table, index), notes, None, theta, covariance)
-    return ExternalResult(**fields | {"n_validation": 0, "_comparison": None})
+    fields.update(n_validation=0, _comparison=None)
+    return ExternalResult(**fields)
 
 
 def _freq(samples: Samples, settings: Settings) -> ExternalResult:
