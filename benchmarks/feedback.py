@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import hiddenbias as hb
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 import simulated
 
 BYSTANDERS = {"strong": 1.5, "moderate": 0.7}

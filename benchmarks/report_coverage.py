@@ -20,7 +20,7 @@ from joblib import Parallel, delayed
 
 import hiddenbias as hb
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 import real
 import simulated
 
@@ -184,15 +184,11 @@ KINDS = {
 
 def verdict(case):
     """The default report, less the slow parts on which its verdict does not rest."""
-    from hiddenbias._report import sensitivity, validation
-    from hiddenbias._report.document import Picture, Section
+    from hiddenbias._report import findings, sections
+    from hiddenbias._report.document import Section
 
     unwritten = dict.fromkeys(("confounder", "bounds"), lambda _: Section("", []))
-    with (
-        patch.object(Picture, "of"),
-        patch.multiple(sensitivity, **unwritten),
-        patch.object(validation, "COMPARED", ("NAIVE",)),
-    ):
+    with patch.multiple(sections, **unwritten), patch.object(findings, "COMPARED", ("NAIVE",)):
         return hb.analyse(case.data, *case.roles, case.covariates, **case.options)
 
 

@@ -179,9 +179,8 @@ def simulation(summary: pd.DataFrame, measure: str, ax: Axes | None = None) -> A
     for at, method in enumerate(("NAIVE", "FREQ", "BAYES")):
         cell = summary.loc[method]
         sizes, errors = cell.index * 1.05 ** (at - 1), 2 * cell[f"{measure}_se"]
-        ax.errorbar(
-            sizes, cell[measure], errors, f"{_MARKERS[at]}-", color=COLOURS[at], ms=5, label=method
-        )
+        style = f"{_MARKERS[at]}-"
+        ax.errorbar(sizes, cell[measure], errors, fmt=style, color=COLOURS[at], ms=5, label=method)
     if measure in ("bias", "coverage"):
         ax.axhline(0 if measure == "bias" else 0.8, color=GREY, linestyle=":")
     ax.set_xticks(cell.index, [f"{size:,}" for size in cell.index])
