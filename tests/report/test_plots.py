@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hiddenbias as hb
+from hiddenbias.book import data_file
 
 
 def test_plots_draw_the_results_numbers_and_keep_labels_as_text(study):
@@ -35,3 +36,15 @@ def test_the_bounds_contours_have_room_for_the_strongest_benchmark(study):
     strongest = pd.DataFrame({"tau": [100.0], "rho": [0.1]}, ["v"])
     ax = hb.plots.bound_contours(hb.ipw(study, "z", "y", ["age"]), benchmarks=strongest)
     assert ax.get_xlim() == (0, 100)
+
+
+@pytest.mark.parametrize("measure", ["bias", "variance", "coverage", "length"])
+def test_the_simulations_bars_reach_two_standard_errors_each_way(measure):
+    stored = pd.read_csv(data_file("mccandless2008_simulation.csv"), index_col=["method", "m"])
+    ax = hb.plots.simulation(stored, measure)
+    assert [drawn.get_label() for drawn in ax.containers] == ["NAIVE", "FREQ", "BAYES"]
+    for drawn in ax.containers:
+        cell = stored.loc[drawn.get_label()]
+        ends = np.array(drawn.lines[2][0].get_segments())[:, :, 1]
+        assert ends.mean(axis=1) == pytest.approx(cell[measure].to_numpy())
+        assert np.ptp(ends, axis=1) == pytest.approx(4 * cell[f"{measure}_se"].to_numpy())
