@@ -15,7 +15,7 @@ EXPERIMENTS = {
     "01-primer": ({"0.1 * z": "0.3 * z", "[0.9, 0.5]": "[0.7, 0.5]", "0.4 + 0.4": "1"}, ["Hint"]),
     "02-subclassification": (
         {"count=5": "count=3", "5**0.5": "1", "12, 36]": "12, 24]"}
-        | {"robustness=1.0": "0", "simulate(5000)": "simulate(5000, effect=0.4)"},
+        | {"robustness=1.0": "0", "simulate(5000, rng)": "simulate(5000, rng, effect=0.4)"},
         ["do not agree", "<mark>", "no counterpart", "not true that"],
     ),
     "03-catheterisation": ({"rare=250": "rare=300", "at=180": "at=90"}, ["Hint"]),
