@@ -125,6 +125,9 @@ def test_a_chapter_runs_in_the_browser(lite, name):
     assert shown.count("'image/png'") == source.count("    alt: ")
     assert shown.count("Correct") >= source.count("book.check_answer(")
     assert ("They agree" in shown) == ("book.agree(" in source)
+    assert not re.findall(r"not true that.{0,150}", shown)
+    # Only the paper's random walk is meant to fall short.
+    assert shown.count("have not converged") <= source.count('sampler="metropolis"')
 
 
 def test_a_readers_own_file_gives_the_report_and_stays_in_the_browser(lite, study, tmp_path):
