@@ -4,9 +4,11 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import real
 import simulated
+from scipy.special import expit
 
 import hiddenbias as hb
 from hiddenbias._core.errors import GRAVITY
@@ -133,6 +135,18 @@ def test_lalondes_harm_does_not_survive_validation_data():
     report = analyse(study, real.BACKGROUND, ("treat", "works"), estimand="att", validation=known)
     assert "lower with treatment does not survive" in verdict(report)
     assert alarms(report) == {"dependence"}
+
+
+def test_validation_data_keep_the_estimand():
+    rng = np.random.default_rng(0)
+    old, u = rng.binomial(1, [[0.25], [0.5]], (2, 6000))
+    z = rng.binomial(1, expit(4 * old + u - 3.5))
+    without, treated = expit(4 * old + u - 5), expit(4 * old + u - 3.5)
+    y = rng.binomial(1, np.where(z, treated, without))
+    data = pd.DataFrame({"z": z, "y": y, "old": old, "u": u})
+    report = analyse(data[:4000].drop(columns="u"), ["old"], estimand="att", validation=data[4000:])
+    low, high = report.lead.confidence_interval()
+    assert (treated - without).mean() < low < (treated - without)[z == 1].mean() < high
 
 
 def test_nhefs_gives_the_published_weight_gain_with_no_alarm():
