@@ -127,7 +127,8 @@ def test_a_chapter_runs_in_the_browser(lite, name):
     assert ("They agree" in shown) == ("book.agree(" in source)
     assert not re.findall(r"not true that.{0,150}", shown)
     # Only the paper's random walk is meant to fall short.
-    assert shown.count("have not converged") <= source.count('sampler="metropolis"')
+    notes = re.findall(r"have not converged.{0,120}", shown)
+    assert len(notes) <= source.count('sampler="metropolis"'), notes
 
 
 def test_a_readers_own_file_gives_the_report_and_stays_in_the_browser(lite, study, tmp_path):
