@@ -127,7 +127,7 @@ def test_a_chapter_runs_in_the_browser(lite, name):
     assert ("They agree" in shown) == ("book.agree(" in source)
     assert not re.findall(r"not true that.{0,150}", shown)
     # Only the paper's random walk is meant to fall short.
-    notes = re.findall(r"have not converged.{0,120}", shown)
+    notes = set(re.findall(r"have not converged.{0,120}", shown))  # Each is in HTML and in text.
     assert len(notes) <= source.count('sampler="metropolis"'), notes
 
 
