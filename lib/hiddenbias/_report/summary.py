@@ -114,7 +114,8 @@ def verdict_rows(
         face = "white" if moved else colour
         ax.plot(factor * (effect.estimate + moved), row, "o", color=colour, markerfacecolor=face)
     ax.axvline(0, color=GREY, linestyle=":")
-    ax.locator_params(axis="x", nbins=3, steps=[1, 2, 5, 10])
+    short_labels = 0.1 < max(map(abs, ax.get_xlim())) < 1000
+    ax.locator_params(axis="x", nbins=5 if short_labels else 3, steps=[1, 2, 5, 10])
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     return ax
