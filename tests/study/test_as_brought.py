@@ -225,7 +225,7 @@ def test_labels_that_cannot_be_drawn_are_given_in_the_caption(study):
     assert "लागत" in report.section("summary").blocks[1].caption
 
 
-@pytest.mark.parametrize("factor", [1, 170, 190, *np.geomspace(1e-4, 1e7, 24)])
+@pytest.mark.parametrize("factor", [1, 170, 190, 1e6, *np.geomspace(1e-4, 1e7, 24)])
 def test_the_summarys_ticks_stand_apart(study, factor):
     effect = hb.subclassify(study, "z", ["age"], treated=0).effect("y")
     picture = Picture(lambda ax: verdict_rows({"a": effect}, "b" * 24, 0.02, factor, "", ax), "")
