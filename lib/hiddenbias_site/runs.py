@@ -54,12 +54,31 @@ def _complaint(cell: Any, page: Page) -> str:
     return "" if allowed or page.config.output_stderr not in ("error", "severe") else text
 
 
-async def _until(stop: threading.Event, work: Any) -> None:
-    task = asyncio.ensure_future(work)
-    while not (task.done() or stop.is_set()):
-        await asyncio.wait([task], timeout=0.2)
-    task.cancel()
-    await task
+def _manager(client: NotebookClient, scratch: str) -> Any:
+    manager, sockets = client.create_kernel_manager(), os.path.join(scratch, "kernel")
+    # Kernels that start together can take each other's TCP ports. A socket's path must be short.
+    if os.name == "posix" and client.kernel_name == "python3" and len(os.fsencode(sockets)) < 100:
+        manager.transport, manager.ip = "ipc", sockets
+    return manager
+
+
+async def _run_cells(client: Any, stop: threading.Event, environment: dict[str, str]) -> None:
+    """``stop`` cancels the cells alone: nbclient mishandles it while a kernel starts or ends."""
+    await client.async_start_new_kernel(env=environment)
+    await client.async_start_new_kernel_client()
+    finished = False
+    try:
+        cells = asyncio.ensure_future(client.async_execute(cleanup_kc=False))
+        while not cells.done():
+            if stop.is_set():
+                cells.cancel()
+            await asyncio.wait([cells], timeout=0.2)
+        await cells
+        finished = True
+    finally:
+        # A busy kernel that is asked to end prints tracebacks of its own, so it is killed.
+        await client.km.shutdown_kernel(now=not finished)
+        client.kc.stop_channels()
 
 
 def execute(
@@ -111,9 +130,10 @@ def execute(
             on_cell_start=begin,
             on_cell_executed=end,
         )
+        client.km = _manager(client, scratch)
         settings = {RECORDS_VARIABLE: str(records), CHAPTER_VARIABLE: page.name}
         try:
-            asyncio.run(_until(stop, client.async_execute(env=os.environ | settings)))
+            asyncio.run(_run_cells(client, stop, os.environ | settings))
         except InputError:
             raise
         except Exception as error:
@@ -154,11 +174,7 @@ class Runs:
                 self._progress.steps.pop(page.name, None)
 
         wanted = {f"{at} {text}" for at, text in expressions}
-        try:
-            run = self._cache.run(page, wanted, afresh) if self._cache else afresh()
-        except BaseException:
-            self._stop.set()
-            raise
+        run = self._cache.run(page, wanted, afresh) if self._cache else afresh()
         self._progress.say(f"{verb} {page.name}")
         self.results[page.name] = run
         return run
@@ -173,7 +189,8 @@ class Runs:
                 if not self._stop.is_set():
                     self.run(page)
             except BaseException as error:
-                failures.append(error)
+                failures.append(error)  # Before those that stopping will cause.
+                self._stop.set()
 
         with ThreadPoolExecutor(workers) as pool:
             jobs = [pool.submit(attempt, page) for page in pages if page.name not in self.skipped]

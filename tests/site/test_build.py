@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote
 
+import joblib
 import jupytext
 import nbformat
 import pandas as pd
@@ -124,9 +126,10 @@ class Book:
         pages = "".join(f"- file: chapters/{name}\n" for name in names)
         self.write("_toc.yml", f"format: jb-book\nroot: front\nchapters:\n{pages}")
 
-    def run(self, *flags, program="hiddenbias"):
+    def run(self, *flags, program="hiddenbias", **variables):
         command = [Path(sys.executable).with_name(program), *self.command[1:], *flags]
-        return subprocess.run(command, env=self.environment, capture_output=True, text=True)
+        environment = self.environment | variables
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
 
     def build(self, *flags):
         """The chapters that were run."""
@@ -285,6 +288,63 @@ def notebook(title, code, kernel="conda-env-laptop-py", language="python"):
     return nbformat.writes(
         nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernelspec})
     )
+
+
+LINGER = "import atexit, time\ndef linger(seconds): open('ready', 'w'); time.sleep(seconds)\n"
+FAIL_WHEN_READY = """import os, time
+for _ in range(1200):
+    if os.path.exists("ready"): 1 / 0
+    time.sleep(0.05)
+"""
+
+
+def last_words(book, start="pass", **pages):
+    """The message of a build that fails. The last page's kernel first runs ``start``."""
+    launch = f"{start}\nfrom ipykernel.kernelapp import launch_new_instance as go; go()"
+    argv = [sys.executable, "-c", launch, "-f", "{connection_file}"]
+    spec = {"argv": argv, "display_name": "odd", "language": "odd"}
+    book.write("../jupyter/kernels/odd/kernel.json", json.dumps(spec))
+    for name, code in pages.items():
+        kernel = ("odd", "odd") if name == [*pages][-1] else ()
+        book.write(f"chapters/{name}.ipynb", notebook(name, code, *kernel))
+    book.list(*pages)
+    done = book.run(JUPYTER_PATH=str(book.root / "jupyter"))
+    assert done.returncode == 1
+    log = (book.root / "book/_build/build.log").read_text(encoding="utf-8")
+    assert "Traceback" not in log, log
+    return " ".join(done.stderr.splitlines())
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two pages side by side")
+@pytest.mark.parametrize(
+    ("start", "code"),
+    [
+        pytest.param(LINGER + "linger(2)", "1", id="starting"),
+        pytest.param("pass", LINGER + "linger(60); open('finished', 'w')", id="running"),
+        pytest.param("pass", LINGER + "atexit.register(linger, 2)", id="ending"),
+    ],
+)
+def test_a_failure_has_the_last_word_whatever_another_page_is_doing(book, start, code):
+    said = last_words(book, start, failing=FAIL_WHEN_READY, other=code)
+    assert re.search("chapters/failing, code cell 1.*ZeroDivisionError.*Mend", said)
+    assert not (book.root / "book/chapters/finished").exists()
+
+
+@pytest.mark.parametrize(("start", "where"), [("exit(1)", "its start"), ("pass", "code cell 1")])
+def test_a_kernel_that_dies_is_named(book, start, where):
+    said = last_words(book, start, mine="import os; os._exit(1)")
+    assert re.search(f"chapters/mine, {where}.*may have crashed", said)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix sockets")
+def test_a_kernel_takes_no_port_unless_its_socket_cannot_be_named(book, tmp_path):
+    (long := tmp_path / ("x" * 100)).mkdir()
+    code = "print('It uses', get_ipython().kernel.parent.transport)"
+    book.write("chapters/mine.ipynb", notebook("Mine", code))
+    book.list("mine")
+    for folder, transport in (("/tmp", "ipc"), (str(long), "tcp")):
+        assert book.run("--fresh", TMPDIR=folder).returncode == 0
+        assert f"It uses {transport}" in book.page("mine")
 
 
 def test_an_instructors_own_pages_build_and_each_offers_its_own_notebook(book):
