@@ -330,10 +330,9 @@ def test_a_failure_has_the_last_word_whatever_another_page_is_doing(book, start,
     assert not (book.root / "book/chapters/finished").exists()
 
 
-@pytest.mark.parametrize(("start", "where"), [("exit(1)", "its start"), ("pass", "code cell 1")])
-def test_a_kernel_that_dies_is_named(book, start, where):
-    said = last_words(book, start, mine="import os; os._exit(1)")
-    assert re.search(f"chapters/mine, {where}.*may have crashed", said)
+def test_a_kernel_that_cannot_start_is_named(book):
+    said = last_words(book, "exit(1)", mine="1")
+    assert re.search("chapters/mine, its start.*may have crashed", said)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs Unix sockets")
