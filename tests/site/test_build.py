@@ -111,7 +111,8 @@ class Book:
     def __init__(self, root):
         self.root, self.site = root, root / "book/_build/html"
         self.command = [Path(sys.executable).with_name("hiddenbias"), "build", root / "book"]
-        self.environment = os.environ | {"PYTHONPATH": str(root / "lib")}
+        paths = {"PYTHONPATH": str(root / "lib"), "JUPYTER_PATH": str(root / "jupyter")}
+        self.environment = os.environ | paths
 
     def write(self, name, text):
         (path := self.root / "book" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -126,10 +127,9 @@ class Book:
         pages = "".join(f"- file: chapters/{name}\n" for name in names)
         self.write("_toc.yml", f"format: jb-book\nroot: front\nchapters:\n{pages}")
 
-    def run(self, *flags, program="hiddenbias", **variables):
+    def run(self, *flags, program="hiddenbias"):
         command = [Path(sys.executable).with_name(program), *self.command[1:], *flags]
-        environment = self.environment | variables
-        return subprocess.run(command, env=environment, capture_output=True, text=True)
+        return subprocess.run(command, env=self.environment, capture_output=True, text=True)
 
     def build(self, *flags):
         """The chapters that were run."""
@@ -308,11 +308,10 @@ def last_words(book, start="pass", **pages):
         kernel = ("odd", "odd") if name == [*pages][-1] else ()
         book.write(f"chapters/{name}.ipynb", notebook(name, code, *kernel))
     book.list(*pages)
-    done = book.run(JUPYTER_PATH=str(book.root / "jupyter"))
-    assert done.returncode == 1
+    message = book.fail()
     log = (book.root / "book/_build/build.log").read_text(encoding="utf-8")
     assert "Traceback" not in log, log
-    return " ".join(done.stderr.splitlines())
+    return " ".join(message.splitlines())
 
 
 @pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two pages side by side")
@@ -333,17 +332,6 @@ def test_a_failure_has_the_last_word_whatever_another_page_is_doing(book, start,
 def test_a_kernel_that_cannot_start_is_named(book):
     said = last_words(book, "exit(1)", mine="1")
     assert re.search("chapters/mine, its start.*may have crashed", said)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix sockets")
-def test_a_kernel_takes_no_port_unless_its_socket_cannot_be_named(book, tmp_path):
-    (long := tmp_path / ("x" * 100)).mkdir()
-    code = "print('It uses', get_ipython().kernel.parent.transport)"
-    book.write("chapters/mine.ipynb", notebook("Mine", code))
-    book.list("mine")
-    for folder, transport in (("/tmp", "ipc"), (str(long), "tcp")):
-        assert book.run("--fresh", TMPDIR=folder).returncode == 0
-        assert f"It uses {transport}" in book.page("mine")
 
 
 def test_an_instructors_own_pages_build_and_each_offers_its_own_notebook(book):

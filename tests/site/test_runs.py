@@ -2,6 +2,8 @@
 
 import io
 import re
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -157,6 +159,18 @@ def test_a_failure_says_where_stops_the_other_pages_and_recurs(book, cell, messa
         with pytest.raises(InputError, match=f"(?s)a, code cell 2.*{message}"):
             book.run()
     assert not (book.root / "chapters/done").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix sockets")
+@pytest.mark.parametrize("transport", ["ipc", "tcp"])
+def test_a_kernel_takes_no_port_unless_its_socket_cannot_be_named(
+    book, tmp_path, monkeypatch, transport
+):
+    (long := tmp_path / ("x" * 100)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", "/tmp" if transport == "ipc" else str(long))
+    book.pages["a"] = ["print('It uses', get_ipython().kernel.parent.transport)"]
+    assert book.run() == ["a"]
+    assert f"It uses {transport}" in book.shows("a")
 
 
 @pytest.mark.parametrize(("cautions", "stops_at"), [("strict", 2), ("error", 3), ("note", None)])
